@@ -32,6 +32,7 @@ lint: $(READY) types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=build/types $(BIN)/mypy -p prach
+	$(BIN)/lint-imports --no-cache
 
 # mypy and editors need the folders laid out as they are imported.
 types:

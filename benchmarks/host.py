@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from prach.host.scorecard import Figure
+from prach.host.evaluation.scorecard import Figure
 
 _CELL = """n_prb = 100
 prach_config_index = 14

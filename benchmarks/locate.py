@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from prach.host.log_file import read_logs
-from prach.locate.simulation import FRAME, as_record, ring, simulate
+from prach.host.files.log_file import read_logs
 from prach.locate.sites import Network
-from prach.locate.tdoa import Options, locate
+from prach.locate.tdoa.locating import Options, locate
+from prach.locate.tdoa.simulation import as_record, ring, simulate
+from prach.locate.trial_frame import FRAME
 
 _PHONES = 10
 _BURSTS_PER_OCCASION = 0.5

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from benchmarks import locate
 from benchmarks.host import host_figures
-from prach.host import console, performance
-from prach.host.scorecard import Figure, Scorecard
+from prach.host import console
+from prach.host.commands.figure_listing import Scorecard
+from prach.host.evaluation import performance
+from prach.host.evaluation.scorecard import Figure
 from prach.model.parameters import Build
 from prach.platforms.variant import BOARD_BUILD
 

@@ -1,1 +1,5 @@
 """The detector in vendor-neutral Amaranth."""
+
+from prach.model._old_paths import install as _install_old_paths
+
+_install_old_paths(__name__)

@@ -7,8 +7,8 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
+from prach.gateware.delay_lines import delayed
 from prach.gateware.layouts import complex_layout, parts
-from prach.gateware.pipeline import delayed
 from prach.model.parameters import UNIT_FRACTION_BITS
 
 UNIT_PRODUCT_LATENCY = 4

@@ -9,6 +9,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import WIDE_PRODUCT_LATENCY, magnitude_bits, wide_product
+from prach.gateware.delay_lines import delayed, delayed_flag, read_table, reduce_tree, tree_depth
 from prach.gateware.layouts import (
     INDEX,
     SETTINGS,
@@ -19,7 +20,6 @@ from prach.gateware.layouts import (
     sequence_length,
     spectrum_layout,
 )
-from prach.gateware.pipeline import delayed, delayed_flag, read_table, reduce_tree, tree_depth
 from prach.gateware.rotator import Rotator
 from prach.model.parameters import (
     DEFAULT_BUILD,

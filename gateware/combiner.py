@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, delayed_flag, tree_depth
 from prach.gateware.layouts import SETTINGS, branch_bits, flow, per_lane, power_layout
-from prach.gateware.pipeline import delayed, delayed_flag, tree_depth
 from prach.model.parameters import POWER_BITS, Build
 from prach.model.timing import FFT_POINTS
 

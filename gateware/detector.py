@@ -8,7 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from prach.gateware.band import BandExtractor
 from prach.gateware.combiner import PowerCombiner
-from prach.gateware.engine import Engine
+from prach.gateware.delay_lines import delayed
+from prach.gateware.engine import FftEngine
 from prach.gateware.feeder import Feeder
 from prach.gateware.fine_grid import FineGrid
 from prach.gateware.layouts import (
@@ -24,7 +25,6 @@ from prach.gateware.leveller import Leveller
 from prach.gateware.peak_list import PeakList
 from prach.gateware.peak_picker import PeakPicker
 from prach.gateware.peak_timer import PeakTimer
-from prach.gateware.pipeline import delayed
 from prach.gateware.planner import Planner
 from prach.gateware.power import CorrelationPower
 from prach.gateware.ranker import RootRanker
@@ -72,7 +72,7 @@ class Detector(wiring.Component):
         m.submodules.sequencer = sequencer = Sequencer()
         m.submodules.planner = planner = Planner(build)
         m.submodules.feeder = feeder = Feeder(lanes)
-        m.submodules.engine = engine = Engine(lanes)
+        m.submodules.engine = engine = FftEngine(lanes)
         m.submodules.extractor = extractor = BandExtractor(build)
         m.submodules.leveller = leveller = Leveller(build)
         m.submodules.power = power = CorrelationPower(lanes)

@@ -8,6 +8,7 @@ from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import round_even
+from prach.gateware.delay_lines import delayed
 from prach.gateware.fft import Fft
 from prach.gateware.layouts import (
     INDEX,
@@ -18,13 +19,12 @@ from prach.gateware.layouts import (
     parts,
     spectrum_layout,
 )
-from prach.gateware.pipeline import delayed
 from prach.gateware.rotator import Rotator
 from prach.model.parameters import FFT_OUTPUT_SHIFT, WORD_BITS
 from prach.model.timing import FFT_POINTS
 
 
-class Engine(wiring.Component):
+class FftEngine(wiring.Component):
     """Each lane gives FFT(word × exp(-2πi phase)) / 8, in bit-reversed order with its index.
 
     The rotation is the mixer in a forward pass, and the conjugate multiply in an inverse one.

@@ -6,6 +6,7 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import (
     INDEX,
     SAMPLE,
@@ -22,7 +23,6 @@ from prach.gateware.layouts import (
     plan_layout,
     sequence_length,
 )
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.gateware.sequence_buffer import SequenceBuffer
 from prach.model.parameters import PHASOR_PHASE_BITS, SAMPLE_BITS, WORD_BITS
 from prach.model.timing import MAX_SPREAD

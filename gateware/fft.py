@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import UNIT_PRODUCT_LATENCY, unit_product, unit_vector
+from prach.gateware.delay_lines import delay_line, delayed, delayed_flag, read_table
 from prach.gateware.layouts import complex_layout, flow, link, parts, per_lane
-from prach.gateware.pipeline import delay_line, delayed, delayed_flag, read_table
 from prach.model.parameters import UNIT_BITS
 
 

@@ -7,8 +7,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, delayed_flag, reduce_tree, tree_depth
 from prach.gateware.layouts import POWER, ReadPort, flow, power_layout
-from prach.gateware.pipeline import delayed, delayed_flag, reduce_tree, tree_depth
 from prach.model.parameters import FINE_PASSES
 from prach.model.timing import FFT_POINTS
 

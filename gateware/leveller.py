@@ -14,6 +14,7 @@ from prach.gateware.arithmetic import (
     squared_magnitude,
 )
 from prach.gateware.band import SPREAD_BITS, SUM
+from prach.gateware.delay_lines import counter, delayed, delayed_flag, tree_depth
 from prach.gateware.layouts import (
     HEADER,
     SETTINGS,
@@ -25,7 +26,6 @@ from prach.gateware.layouts import (
     last_branch,
     parts,
 )
-from prach.gateware.pipeline import counter, delayed, delayed_flag, tree_depth
 from prach.model.parameters import (
     DEFAULT_BUILD,
     FFT_OUTPUT_SHIFT,

@@ -6,8 +6,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import HEADER, PEAK, flow
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.model.parameters import MAX_PEAKS
 
 

@@ -7,9 +7,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import times_constant
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.fine_grid import CELL, GROUP_CELLS, GROUPS
 from prach.gateware.layouts import CANDIDATE, POWER, SLOT, ReadPort, flow
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.model.parameters import FINE_PASSES, MASK_CELLS, MASK_SHIFT
 
 _STEPS = GROUP_CELLS + 2 * MASK_CELLS

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import divide
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import (
     CANDIDATE,
     PEAK,
@@ -16,7 +17,6 @@ from prach.gateware.layouts import (
     link,
     sequence_length,
 )
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.gateware.window_finder import WindowFinder
 from prach.model.parameters import (
     CHIP_FRACTION_BITS,

@@ -7,6 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import WIDE_PRODUCT_LATENCY, wide_product
+from prach.gateware.delay_lines import counter, delayed, tree_depth
 from prach.gateware.layouts import (
     COMMAND,
     INDEX,
@@ -19,7 +20,6 @@ from prach.gateware.layouts import (
     link,
     plan_layout,
 )
-from prach.gateware.pipeline import counter, delayed, tree_depth
 from prach.gateware.roots import RootTable, half_turns, turns
 from prach.model.parameters import (
     DEFAULT_BUILD,

@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import SQUARED_MAGNITUDE_LATENCY, squared_magnitude
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import flow, power_layout, spectrum_layout
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.model.parameters import POWER_SHIFT
 
 

@@ -7,6 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, delayed_flag, tree_depth
 from prach.gateware.layouts import (
     INDEX,
     POWER,
@@ -17,7 +18,6 @@ from prach.gateware.layouts import (
     per_lane,
     power_layout,
 )
-from prach.gateware.pipeline import delayed, delayed_flag, tree_depth
 from prach.model.parameters import MAX_ROOTS
 
 _BEST = data.StructLayout({"cell": INDEX, "power": POWER})

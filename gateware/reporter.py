@@ -7,8 +7,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import counter, delayed, delayed_flag
 from prach.gateware.layouts import HEADER, PEAK, REPORT_WORD, WORD, ReadPort, is_last_bin, low_ones
-from prach.gateware.pipeline import counter, delayed, delayed_flag
 from prach.model.parameters import DEFAULT_BUILD, Build
 from prach.model.report import HEADER_WORDS, PEAK_WORDS, REPORT_WORD_BITS
 

@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, read_table
 from prach.gateware.layouts import SETTINGS, SLOT, TABLE_WRITE, flow, sequence_length
-from prach.gateware.pipeline import delayed, read_table
 from prach.model.parameters import MAX_ROOTS, PHASE_BITS, Build
 from prach.model.tables import (
     PHYSICAL_ROOTS,

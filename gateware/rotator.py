@@ -7,8 +7,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import UNIT_PRODUCT_LATENCY, unit_product, unit_vector
+from prach.gateware.delay_lines import delayed, delayed_flag, read_table
 from prach.gateware.layouts import complex_layout, flow
-from prach.gateware.pipeline import delayed, delayed_flag, read_table
 from prach.model.parameters import PHASOR_PHASE_BITS, UNIT_BITS
 
 _STEPS = 1 << PHASOR_PHASE_BITS

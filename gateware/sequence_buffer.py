@@ -9,6 +9,7 @@ from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, delayed_flag, tree_depth
 from prach.gateware.layouts import (
     OCCASION,
     SAMPLE,
@@ -18,7 +19,6 @@ from prach.gateware.layouts import (
     per_lane,
     sequence_sample_layout,
 )
-from prach.gateware.pipeline import delayed, delayed_flag, tree_depth
 from prach.model.budget import SUBFRAME_CLOCKS, forward_clocks
 from prach.model.parameters import Build
 from prach.model.timing import FFT_POINTS, STEP_SUBFRAME_SAMPLES

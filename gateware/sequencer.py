@@ -7,6 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import times_constant, wide_product
+from prach.gateware.delay_lines import delayed
 from prach.gateware.layouts import (
     CANDIDATE,
     COMMAND,
@@ -22,7 +23,6 @@ from prach.gateware.layouts import (
 from prach.gateware.leveller import LEVEL
 from prach.gateware.peak_list import PeakList
 from prach.gateware.peak_timer import PeakTimer
-from prach.gateware.pipeline import delayed
 from prach.model.parameters import FINE_PASSES, THRESHOLD_FRACTION_BITS
 from prach.model.report import REPORT_MAGIC, REPORT_VERSION
 from prach.model.settings import SEND_BINS_ALWAYS, SEND_BINS_ON_HIT

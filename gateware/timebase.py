@@ -6,6 +6,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import counter, delayed
 from prach.gateware.layouts import (
     FRAME_TIME,
     OCCASION,
@@ -17,7 +18,6 @@ from prach.gateware.layouts import (
     sequence_length,
     sequence_sample_layout,
 )
-from prach.gateware.pipeline import counter, delayed
 from prach.model.parameters import (
     MAX_ROOTS,
     MAX_STARTS,

@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from prach.gateware.delay_lines import delayed, tree_depth
 from prach.gateware.layouts import SETTINGS, SLOT, TABLE_ROW, TABLE_WRITE, flow
-from prach.gateware.pipeline import delayed, tree_depth
 from prach.model.tables import PREAMBLE_COUNT
 
 _ROW_BITS = tree_depth(PREAMBLE_COUNT)

@@ -4,14 +4,16 @@ import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from prach.host import console
 from prach.host.commands import (
+    accuracy_report,
     airborne,
-    board,
     build,
     calibrate,
     capture,
@@ -27,10 +29,10 @@ from prach.host.commands import (
     program,
     radio,
     ranges,
-    report,
     scan,
     selftest,
     simulate,
+    simulated_board,
     status,
     synth,
     verilog,
@@ -39,41 +41,68 @@ from prach.model.errors import InputError, ToolError
 
 EXIT_BAD_INPUT = 2
 
+_Command = Callable[..., None] | typer.Typer
+# Every command, under its heading in `prach --help`.
+_JOBS: dict[str, dict[str, _Command]] = {
+    "Try it": {"demo": demo.demo, "generate": generate.generate},
+    "Recordings": {"detect": detect.detect, "scan": scan.scan},
+    "Board": {
+        "radio": radio.radio,
+        "listen": listen.listen,
+        "capture": capture.capture,
+        "status": status.status,
+        "selftest": selftest.selftest,
+        "board": simulated_board.board,
+    },
+    "Positions": {
+        "locate": locate.locate,
+        "calibrate": calibrate.calibrate,
+        "plan": plan.plan,
+        "ranges": ranges.ranges,
+        "fingerprint": fingerprint.app,
+        "airborne": airborne.airborne,
+        "simulate": simulate.app,
+    },
+    "Gateware": {
+        "build": build.build,
+        "program": program.program,
+        "verilog": verilog.verilog,
+        "synth": synth.synth,
+    },
+    "Measurements": {
+        "compare": compare.compare,
+        "report": accuracy_report.report,
+        "conformance": conformance.conformance,
+    },
+}
+
+
+class _GroupedByJob(TyperGroup):
+    """Typer groups commands only through rich, which would double the time of `--help`."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, commands in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].short_help) for name in commands]
+                )
+
+
 app = typer.Typer(
+    cls=_GroupedByJob,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    demo.demo,
-    generate.generate,
-    detect.detect,
-    scan.scan,
-    locate.locate,
-    calibrate.calibrate,
-    plan.plan,
-    ranges.ranges,
-    airborne.airborne,
-    compare.compare,
-    report.report,
-    conformance.conformance,
-    verilog.verilog,
-    synth.synth,
-    build.build,
-    program.program,
-    selftest.selftest,
-    radio.radio,
-    listen.listen,
-    capture.capture,
-    status.status,
-    board.board,
-):
-    # Given outright, a summary is wrapped instead of cut short.
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
-for name, group in (("fingerprint", fingerprint.app), ("simulate", simulate.app)):
-    app.add_typer(group, name=name, short_help=group.info.help)
+for _commands in _JOBS.values():
+    for name, command in _commands.items():
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, short_help=command.info.help)
+        else:
+            app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _show_version(wanted: bool) -> None:

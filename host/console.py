@@ -8,17 +8,14 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
+from prach.host.records.wording import printable
+
 Item = TypeVar("Item")
 
 _QUIET_S = 2.0
 _LOG_EVERY_S = 10.0
 _REDRAW_EVERY_S = 0.2
 _ERASE_LINE = "\r\x1b[K"
-
-
-def printable(text: str) -> str:
-    """Users' text stays text: a control character cannot drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def note(message: str) -> None:
@@ -84,7 +81,3 @@ class Table:
 def _erase_progress() -> None:
     if sys.stderr.isatty():
         print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,13 +10,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from prach.host.arrival import RECORDING_TIME, Arrival
 from prach.host.engines.engines import SIMULATORS, Engine, Result, open_engine
 from prach.host.engines.setup import Setup
-from prach.host.preparation import carrier_offset_hz, positions_within, prepared
 from prach.host.recordings import Recording
+from prach.host.recordings.preparation import carrier_offset_hz, positions_within, prepared
+from prach.host.recordings.subframes import Subframe, subframe_count, subframes
+from prach.host.records.arrival import RECORDING_TIME, Arrival
 from prach.host.refine import find_carrier_offset, refine
-from prach.host.subframes import Subframe, subframe_count, subframes
 from prach.model.cell import BaseCell
 from prach.model.tables import BASIC_RATE_HZ
 from prach.model.threshold import DEFAULT_PFA

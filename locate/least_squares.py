@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from prach.locate.solver import Local, outer
+from prach.locate.costs import Local, outer
 from prach.locate.uncertainty import SETTLED_COST, Surface, valley_covariances
 
 # Takes points, and the index of the problem that each belongs to.

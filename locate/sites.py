@@ -12,8 +12,8 @@ from prach.model.errors import InputError
 
 MAX_SITES = 32
 MAX_BASELINE_M = 100_000.0
-SEARCH_RANGE_M = 50_000.0  # beyond the stations
-SEARCH_HEIGHT_M = 1000.0  # above and below them
+FURTHEST_PHONE_M = 50_000.0  # beyond the stations
+HIGHEST_PHONE_M = 1000.0  # above and below them
 
 
 class Site(NamedTuple):
@@ -50,7 +50,7 @@ class Network:
                 "are its lat and lon swapped, or is a sign missing?"
             )
         self.radius_m = max(float(self.baselines_m.max()) / 2, 1.0)
-        margins_m = np.array([SEARCH_RANGE_M, SEARCH_RANGE_M, SEARCH_HEIGHT_M])
+        margins_m = np.array([FURTHEST_PHONE_M, FURTHEST_PHONE_M, HIGHEST_PHONE_M])
         self.limits_m = (np.abs(self.stations_m).max(axis=0) + margins_m)[: self.dimensions]
 
     def in_space(self, points_m: np.ndarray) -> np.ndarray:

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from prach.locate.sites import Network
-from prach.locate.solver import Local, covariance_m2, descend, linearise, outer
+from prach.locate.costs import Local, covariance_m2, outer
 
 SETTLED_COST = 0.05  # near enough to a valley's floor
 
@@ -31,24 +30,6 @@ class Surface(NamedTuple):
 
 def squared_sigmas(offsets_m: np.ndarray, covariances_m2: np.ndarray) -> np.ndarray:
     return np.einsum("ni,nij,nj->n", offsets_m, covariance_m2(covariances_m2), offsets_m)
-
-
-def covariances(
-    network: Network,
-    points_m: np.ndarray,
-    ranges_m: np.ndarray,
-    weights: np.ndarray,
-    confidence: float,
-) -> np.ndarray:
-    """Of positions from arrival times."""
-    surface = Surface(
-        lambda at_m, rows: linearise(network, at_m, ranges_m[rows], weights[rows]),
-        lambda at_m, rows, held: descend(
-            network, at_m, ranges_m[rows], weights[rows], held, SETTLED_COST
-        ),
-        network.radius_m / 2,
-    )
-    return valley_covariances(surface, points_m, confidence)
 
 
 def valley_covariances(surface: Surface, points_m: np.ndarray, confidence: float) -> np.ndarray:

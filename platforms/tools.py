@@ -29,7 +29,7 @@ def run_tool(command: Sequence[str], folder: Path) -> None:
         errors="replace",
     ) as process:
         for line in process.stdout or ():
-            print(line, end="", file=sys.stderr, flush=True)
+            sys.stderr.write(line)
             if line.upper().startswith("ERROR"):
                 errors.append(line.rstrip())
     if process.returncode:

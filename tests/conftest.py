@@ -1,10 +1,10 @@
 import json
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from prach.host.cli import main
+from tests.folders import SHARED
 
 
 class Run(NamedTuple):
@@ -51,7 +51,7 @@ def cell_file(tmp_path):
 
 @pytest.fixture
 def capture_folder():
-    folder = Path(__file__).parents[2] / "shared" / "captures"
+    folder = SHARED / "captures"
     if not folder.is_dir():
         pytest.skip("the OTP4LTE-U captures are not in ../shared/captures")
     return folder

@@ -14,12 +14,12 @@ from cocotb_tests.board.pcie_block import PcieBlock
 from cocotb_tests.runner import run
 from prach.gateware.board import Receiver
 from prach.host.board.board import Board, Tuning
+from prach.host.board.links.pcie_link import PcieLink
 from prach.host.board.listener import Listener
-from prach.host.board.pcie_link import PcieLink
 from prach.host.board.reception import Reception
 from prach.host.radio import encode_pins
 from prach.model.parameters import Build
-from tests.board.conftest import CELL, GRID, Recorded, essence
+from tests.host.board.conftest import CELL, GRID, Recorded, essence
 
 
 def test_pcie_receiver(verilator):

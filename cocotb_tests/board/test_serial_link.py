@@ -12,7 +12,7 @@ from prach.gateware.board.protocol import BAUD, HEAD_FIELDS, Kind
 from prach.gateware.board.receiver import BIT_CLOCKS
 from prach.gateware.board.registers import PROTOCOL_VERSION
 from prach.gateware.board.serial_link import SerialLink
-from prach.host.board.frames import FrameParser, encode_frame
+from prach.host.board.links.frames import FrameParser, encode_frame
 from prach.model.fields import pack, unpack
 
 

@@ -14,7 +14,7 @@ from cocotb_tests.radio.spi_chip import spi_chip
 from cocotb_tests.runner import run
 from prach.gateware.board.protocol import BAUD
 from prach.host.board.board import Board
-from prach.host.board.serial_link import SerialLink
+from prach.host.board.links.serial_link import SerialLink
 from prach.host.radio import encode_pins, prbs_samples
 from prach.model.parameters import Build
 from prach.platforms.project import design_files

@@ -7,7 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.board.bus import Bus
-from prach.gateware.pipeline import delayed
+from prach.gateware.delay_lines import delayed
 
 _FIRST = data.StructLayout(
     {

@@ -17,7 +17,7 @@ from prach.gateware.board.registers import (
     WORD_BITS,
     Access,
 )
-from prach.gateware.pipeline import delayed
+from prach.gateware.delay_lines import delayed
 
 _MUX_WORDS = 8
 _VALUES = {r.name: (In if r.access is Access.READ else Out)(r.bits) for r in REGISTERS.values()}

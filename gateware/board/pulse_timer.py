@@ -8,7 +8,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.board.registers import COUNT_BITS, PULSE_SAMPLES
-from prach.gateware.pipeline import delayed
+from prach.gateware.delay_lines import delayed
 
 _PRESENT_BITS = 28  # 1.3 s of clocks
 

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from prach.gateware.board.bus import Window
 from prach.gateware.board.registers import POINTER_BITS, WORD_BITS
-from prach.gateware.pipeline import delayed
+from prach.gateware.delay_lines import delayed
 
 ENTRY = data.StructLayout({"word": WORD_BITS, "optional": 1, "last": 1})
 

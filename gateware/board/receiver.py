@@ -27,9 +27,9 @@ from prach.gateware.board.sample_store import SampleStore
 from prach.gateware.board.scheduler import Scheduler
 from prach.gateware.board.serial_link import SerialLink
 from prach.gateware.board.stamper import Stamper
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.detector import Detector
 from prach.gateware.layouts import link as link_streams
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.gateware.radio import Radio, RadioPins
 from prach.model.counters import COUNTER_FIELDS
 from prach.model.errors import InputError

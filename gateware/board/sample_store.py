@@ -14,8 +14,8 @@ from prach.gateware.board.registers import (
     REPLAY_BITS,
     most_held_samples,
 )
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import SAMPLE, flow, samples_layout
-from prach.gateware.pipeline import delayed, delayed_flag
 
 _REPLAY_CLOCKS = 4
 _READ_CLOCKS = 4

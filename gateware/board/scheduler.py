@@ -7,8 +7,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.board.registers import COUNT_BITS, LENGTH_FRACTION_BITS
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import FRAME_TIME, flow, samples_layout
-from prach.gateware.pipeline import delayed, delayed_flag
 from prach.model.parameters import PHASE_BITS
 from prach.model.tables import SUBFRAMES_PER_FRAME
 

@@ -13,8 +13,8 @@ from prach.gateware.board.framing import FrameParser, Framer
 from prach.gateware.board.protocol import BURST_WORDS, HEAD_FIELDS, Kind
 from prach.gateware.board.registers import PROTOCOL_VERSION, WORD_BITS
 from prach.gateware.board.uart import Uart
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import link, record_layout
-from prach.gateware.pipeline import delayed, delayed_flag
 
 _BACKLOG_BYTES = 64  # requests that come while a reply is on its way
 _OVERHEAD_WORDS = 3  # head, address and CRC

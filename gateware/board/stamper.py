@@ -9,8 +9,8 @@ from amaranth.lib.wiring import In, Out
 
 from prach.gateware.board.queue import ENTRY
 from prach.gateware.board.registers import POSITION_BITS, STAMP_FIELDS, STAMP_WORDS, WORD_BITS
+from prach.gateware.delay_lines import delayed
 from prach.gateware.layouts import HEADER, REPORT_WORD, flow, record_layout
-from prach.gateware.pipeline import delayed
 from prach.model.report import HEADER_WORDS, PEAK_WORDS
 
 STAMP = record_layout(STAMP_FIELDS)

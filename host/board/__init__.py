@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from prach.host.board.opening import open_board
+    from prach.host.board.connecting import open_board
 
 __all__ = ["open_board"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     """It needs Amaranth, which `prach --help` should not wait for."""
     if name not in __all__:
         raise AttributeError(name)
-    from prach.host.board import opening
+    from prach.host.board import connecting
 
-    return getattr(opening, name)
+    return getattr(connecting, name)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from prach.gateware.board.registers import IDENTITY, REGISTERS, WORD_BITS
-from prach.host.board.link import BoardLost, Link, require_version
+from prach.host.board.links.link import BoardLost, Link, require_version
 from prach.host.radio import RadioCounters
 from prach.model.errors import InputError
 from prach.model.parameters import Build

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prach.host.arrival import Arrival
 from prach.host.board.following import POLL_S
-from prach.host.board.listener import Heard, Listener
+from prach.host.board.listener import HeardOccasion, Listener
 from prach.host.recordings import write_sigmf
+from prach.host.records.arrival import Arrival
 from prach.model.cell import BaseCell
 from prach.model.tables import BASIC_RATE_HZ
 from prach.model.timing import Occasion, SampleGrid
@@ -50,7 +50,7 @@ def capture_occasion(
         time.sleep(POLL_S)
 
 
-def _is_wanted(heard: Heard, locked: bool) -> bool:
+def _is_wanted(heard: HeardOccasion, locked: bool) -> bool:
     return any(not (locked and arrival.pps_lost) for arrival in heard.arrivals)
 
 

@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
 
-from prach.host.arrival import Arrival
-from prach.host.board.link import BoardLost
+from prach.host.board.connecting import open_board
+from prach.host.board.links.link import BoardLost
+from prach.host.board.links.serial_port import is_someone_s_terminal
 from prach.host.board.listener import Listener
-from prach.host.board.opening import open_board
 from prach.host.board.reception import Reception
-from prach.host.board.serial_port import is_someone_s_terminal
+from prach.host.records.arrival import Arrival
 
 POLL_S = 0.01
 _RETRY_S = 0.5

@@ -8,13 +8,13 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from prach.gateware.board.registers import Source
-from prach.host.arrival import UTC_TIME, Arrival
 from prach.host.board.board import Board
 from prach.host.board.clock import Pulse, SampleClock
 from prach.host.board.holding import samples_to_hold
 from prach.host.board.losses import Losses
 from prach.host.board.reception import Reception
 from prach.host.board.session import Session, Stamped
+from prach.host.records.arrival import UTC_TIME, Arrival
 from prach.model.timing import Occasion, SampleGrid
 
 USUAL_RATE_HZ = 30_720_000
@@ -23,7 +23,7 @@ _REFINED_PER_POLL = 8
 _MOST_SETTLED = 256
 
 
-class Heard(NamedTuple):
+class HeardOccasion(NamedTuple):
     stamped: Stamped
     arrivals: list[Arrival]
 
@@ -81,7 +81,7 @@ class Listener:
         pending = (*self._waiting, *(each[0] for each in self._settled))
         return any(stamped.held_at is not None for stamped in pending)
 
-    def poll(self) -> list[Heard]:
+    def poll(self) -> list[HeardOccasion]:
         """Occasions whose time is settled. Each waits for the pulse after it, if one is due.
 
         It refines only a few at a time, so as to miss no pulse. When too many wait for that,
@@ -102,7 +102,7 @@ class Listener:
             self._settle()
         return [self._hear() for _ in range(min(len(self._settled), _REFINED_PER_POLL))]
 
-    def flush(self) -> list[Heard]:
+    def flush(self) -> list[HeardOccasion]:
         """Gives up waiting for the next pulse. It does not need the board."""
         while self._waiting:
             self._settle()
@@ -138,14 +138,14 @@ class Listener:
         if self.carrier_hz is None:
             self._note("warning: the carrier is unknown, so its offset stays; give --carrier")
 
-    def _hear(self) -> Heard:
+    def _hear(self) -> HeardOccasion:
         stamped, time_s, tied = self._settled.popleft()
         second, rest_s = divmod(time_s, 1)
         arrivals = [
             Arrival.of(each, self._reception.cell, UTC_TIME, second, float(rest_s), not tied)
             for each in self._reception.detections(stamped.report, self.grid)
         ]
-        return Heard(stamped, arrivals)
+        return HeardOccasion(stamped, arrivals)
 
 
 def _occasion(stamped: Stamped) -> Occasion:

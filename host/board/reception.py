@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from prach.host.board.board import Board, Tuning
 from prach.host.board.clock import Timing
-from prach.host.detection import Detection
+from prach.host.records.detection import Detection
 from prach.host.refine import refine
 from prach.model.cell import BaseCell
 from prach.model.measurement import measure

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from prach.gateware.board.registers import Source
-from prach.host.arrival import Arrival
 from prach.host.board.board import Board
-from prach.host.board.link import BoardLost
-from prach.host.board.opening import open_board
+from prach.host.board.connecting import open_board
+from prach.host.board.links.link import BoardLost
 from prach.host.board.reception import Reception
 from prach.host.board.session import Session
 from prach.host.engines.engines import Engine, Result
 from prach.host.engines.setup import Setup
 from prach.host.pipeline import Watch, search_all
-from prach.host.subframes import Subframe
+from prach.host.recordings.subframes import Subframe
+from prach.host.records.arrival import Arrival
 from prach.model.golden.arithmetic import quantise
 from prach.model.report import Report
 from prach.model.settings import Settings

@@ -9,8 +9,8 @@ import numpy as np
 from prach.gateware.board.registers import SAMPLES_BASE, Source, memory_words
 from prach.host.board.board import Board
 from prach.host.board.replay import replay_occasion
-from prach.host.sampling import Sampling
-from prach.host.scenario import Scenario, Tone
+from prach.host.generating.sampling import Sampling
+from prach.host.generating.scenario import Scenario, Tone
 from prach.model.cell import Cell
 from prach.model.examples import cell_for
 from prach.model.golden.arithmetic import quantise

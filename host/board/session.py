@@ -25,7 +25,7 @@ from prach.gateware.board.registers import (
 from prach.gateware.layouts import FRAME_TIME, HEADER
 from prach.host.board.board import Board
 from prach.host.board.clock import Alignment, Pulse
-from prach.host.board.link import BoardLost
+from prach.host.board.links.link import BoardLost
 from prach.model.errors import InputError
 from prach.model.fields import pack, unpack
 from prach.model.parameters import PHASE_BITS, SAMPLE_BITS

@@ -71,25 +71,28 @@ def airborne(
     """Locate a phone from the powers that one aircraft's directional antennas receive."""
     import numpy as np
 
-    from prach.host.coordinates import parse_place
-    from prach.host.methods import flight_map, results
-    from prach.host.methods.antennas_file import read_rig
-    from prach.host.methods.flight_file import read_flight
-    from prach.host.position_output import PositionFiles, PositionListing, require_apart
+    from prach.host.commands import method_steps
+    from prach.host.commands.position_listing import PositionListing
+    from prach.host.files.coordinates import parse_place
+    from prach.host.files.output_file import require_apart
+    from prach.host.positioning.methods import flight_map
+    from prach.host.positioning.methods.antennas_file import read_rig
+    from prach.host.positioning.methods.flight_file import read_flight
+    from prach.host.positioning.position_output import PositionFiles
     from prach.locate.airborne import kalman, smoother
-    from prach.locate.airborne.fixes import Reporter
+    from prach.locate.airborne.fixes import PositionMaker
     from prach.locate.geodesy import require_height
     from prach.locate.position import require_confidence
 
     require_confidence(confidence)
     require_height(height or 0.0)
     frequency_hz = options.parse_hertz(frequency, "--frequency")
-    results.require_between("--frequency", frequency_hz, 1e6, 1e11)
-    results.require_between("--noise", noise, smoother.LEAST_NOISE_DB, 30)
-    results.require_between("--every", every, 0.001, 1e6)
-    results.require_between("--delta-0", delta_0, 0, 1e6)
-    results.require_between("--delta-s", delta_s, 0.01, 1e6)
-    results.require_between("--q", q, 0, 1)
+    method_steps.require_between("--frequency", frequency_hz, 1e6, 1e11)
+    method_steps.require_between("--noise", noise, smoother.LEAST_NOISE_DB, 30)
+    method_steps.require_between("--every", every, 0.001, 1e6)
+    method_steps.require_between("--delta-0", delta_0, 0, 1e6)
+    method_steps.require_between("--delta-s", delta_s, 0.01, 1e6)
+    method_steps.require_between("--q", q, 0, 1)
     if preamble is not None and not log:
         raise InputError("--preamble chooses among detections, so it needs --log")
     if height is not None and estimator != "smoother":
@@ -98,10 +101,10 @@ def airborne(
     require_apart(files, [flight, antennas, *patterns, *(log or ())])
     zero = parse_place(origin, "--origin") if origin else None
     ground, track, powers_db, unit = read_flight(flight, rig, log or (), preamble, zero)
-    results.require_earth(files, ground)
+    method_steps.require_earth(files, ground)
 
     problem = smoother.Problem(ground, track, rig, powers_db, height, not varying_power)
-    reporter = Reporter(problem, unit, frequency_hz, confidence)
+    reporter = PositionMaker(problem, unit, frequency_hz, confidence)
     smoothed = smoother.smooth(problem, confidence, noise)
     final, last = reporter.smoothed(smoothed), len(track.times_s) - 1
     ticks = (track.times_s - track.times_s[0] + 1e-6) // (every or np.inf)
@@ -109,7 +112,7 @@ def airborne(
     filtered = {}
     if printed or map_file or estimator != "smoother":
         plain = estimator == "plain"
-        tuning = kalman.PLAIN if plain else kalman.Tuning(delta_0, delta_s, q)
+        tuning = kalman.PLAIN if plain else kalman.NoiseTuning(delta_0, delta_s, q)
         samples = {*printed, *flight_map.shown_samples(track), last}
         name = "plain" if plain else "filter"
         filtered = dict(reporter.filtered(name, tuning, smoothed, samples))
@@ -120,4 +123,4 @@ def airborne(
     overlay = flight_map.flight_overlay(ground.frame, track, filtered)
     files.draw(ground.frame, final, [], warnings, overlay)
     listing = PositionListing(json, time_s=12, estimator=-8, **{f"transmit_{unit}": 6})
-    results.show(listing, [*(filtered[sample] for sample in printed), *final], warnings)
+    method_steps.show(listing, [*(filtered[sample] for sample in printed), *final], warnings)

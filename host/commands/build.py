@@ -12,7 +12,7 @@ from prach.host.commands import options
 from prach.model.parameters import Build
 
 
-class Link(StrEnum):
+class LinkChoice(StrEnum):
     uart = "uart"
     pcie = "pcie"
 
@@ -24,7 +24,9 @@ class Toolchain(StrEnum):
 
 def build(
     out: Annotated[Path, typer.Argument(metavar="OUTDIR", help="The project's folder.")],
-    link: Annotated[Link, typer.Option(help="How the board talks to the host.")] = Link.uart,
+    link: Annotated[
+        LinkChoice, typer.Option(help="How the board talks to the host.")
+    ] = LinkChoice.uart,
     toolchain: Annotated[
         Toolchain, typer.Option(help="With openxc7 there is no radio: the host loads the samples.")
     ] = Toolchain.vivado,

@@ -7,6 +7,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options, site_options
+from prach.host.records.wording import counted
 
 
 def calibrate(
@@ -24,12 +25,12 @@ def calibrate(
 ) -> None:
     """Measure each station's delay_ns from a phone at a known place."""
     from prach.host.cell_file import read_cell
-    from prach.host.coordinates import parse_place
-    from prach.host.log_file import read_logs
-    from prach.host.position_output import require_apart, write_text
-    from prach.host.sites_file import FORMAT_VERSION, read_network, with_delays
-    from prach.locate import calibration
-    from prach.locate.tdoa import prepare
+    from prach.host.files.coordinates import parse_place
+    from prach.host.files.log_file import read_logs
+    from prach.host.files.output_file import require_apart, write_text
+    from prach.host.files.sites_file import FORMAT_VERSION, read_network, with_delays
+    from prach.locate.tdoa import calibration
+    from prach.locate.tdoa.locating import prepare
 
     require_apart([out], [*logs, cell])
     phone = parse_place(at, "--at")
@@ -54,5 +55,5 @@ def calibrate(
         if delay.sigma_ns is None:
             console.note(f"warning: {delay.name} shares no burst with the others: not calibrated")
     if result.left_out:
-        console.note(f"Left out {console.counted(result.left_out, 'burst')} from elsewhere")
+        console.note(f"Left out {counted(result.left_out, 'burst')} from elsewhere")
     console.note(f"Only differences count, so {result.reference} keeps its delay")

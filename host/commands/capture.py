@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from prach.host import console
-from prach.host.board import options as board_options
-from prach.host.commands import options
+from prach.host.commands import board_options, options
 from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
 

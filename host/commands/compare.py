@@ -14,11 +14,11 @@ from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
 
 if TYPE_CHECKING:
-    from prach.host.comparison import Comparison
     from prach.host.engines.engines import RtlEngine
     from prach.host.engines.harness import Outcome
+    from prach.host.evaluation.comparison import Comparison
     from prach.host.pipeline import Watch
-    from prach.host.subframes import Subframe
+    from prach.host.recordings.subframes import Subframe
 
 FORMAT_VERSION = 1
 
@@ -49,7 +49,7 @@ def compare(
 
     Exits with 1 if any bit differs.
     """
-    from prach.host.commands.opening import open_input
+    from prach.host.commands.recording_input import open_input
 
     with open_input(
         recording, cell, n_prb=n_prb, rate=rate, datatype=datatype, antenna=antenna,
@@ -86,9 +86,9 @@ def compare(
 
 def _compared(every: list["Watch"], simulator: str, most_occasions: int | None) -> "Comparison":
     """Totals over all frequency positions."""
-    from prach.host.commands.opening import streams
-    from prach.host.comparison import Comparison
+    from prach.host.commands.recording_input import streams
     from prach.host.engines.engines import RtlEngine
+    from prach.host.evaluation.comparison import Comparison
     from prach.host.pipeline import in_time_order
 
     total = Comparison(every[0].setup)

@@ -66,13 +66,13 @@ def conformance(
     if seed < 0:
         raise InputError(f"--seed must not be negative, and is {seed}")
 
-    from prach.host.conformance import runs, tables
+    from prach.host.evaluation.conformance import runs, table_cells
 
     if ranging:
         records = runs.ranging_records(row or (), trials, seed, jobs)
     else:
         records = runs.requirement_records(row or (), trials, noise_trials, seed, jobs)
-    printers = {test: console.Table(**columns) for test, columns in tables.COLUMNS.items()}
+    printers = {test: console.Table(**columns) for test, columns in table_cells.COLUMNS.items()}
     verdicts: list[bool] = []
     for record in records:
         printer = printers[record["test"]]
@@ -81,7 +81,7 @@ def conformance(
         else:
             if verdicts and not printer.row_count:
                 console.print_line("")
-            printer.add(*tables.cells(record))
+            printer.add(*table_cells.cells(record))
         verdicts.append(record["passed"])
     console.note(_RANGING_NOTE if ranging else _REQUIREMENTS_NOTE)
     console.note(f"{sum(verdicts)} of {len(verdicts)} passed")

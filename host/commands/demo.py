@@ -8,7 +8,7 @@ import typer
 from prach.host import console
 from prach.host.commands import options
 from prach.host.commands.options import SimulatorName
-from prach.host.output_file import replacing
+from prach.host.files.output_file import replacing
 from prach.model.cell import Cell
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 from prach.model.threshold import DEFAULT_PFA
@@ -28,14 +28,14 @@ def demo(
     json: options.JsonOption = False,
 ) -> None:
     """Find generated phones with the RTL and map them, at the settings of Gao et al. 2019."""
-    from prach.host.cell_file import cell_text
-    from prach.host.commands.opening import open_run
-    from prach.host.comparison import Comparison
-    from prach.host.demo_system import show_system
+    from prach.host.cell_file.reader import cell_text
+    from prach.host.commands.demo_system import show_system
+    from prach.host.commands.occasion_plot import plot_occasion
+    from prach.host.commands.recording_input import open_run
     from prach.host.engines.engines import RtlEngine
-    from prach.host.occasion_plot import plot_occasion
+    from prach.host.evaluation.comparison import Comparison
+    from prach.host.generating.scenario import Scenario, write_scenario
     from prach.host.pipeline import search
-    from prach.host.scenario import Scenario, write_scenario
     from prach.model.timing import SampleGrid
     from prach.model.waveform import Phone
 

@@ -11,7 +11,8 @@ import typer
 from prach.host import console
 from prach.host.commands import options
 from prach.host.commands.options import EngineName
-from prach.host.output_file import replacing
+from prach.host.files.output_file import replacing
+from prach.host.records.wording import counted, printable
 from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
 from prach.model.timing import FRAME_ZERO
@@ -62,7 +63,7 @@ def detect(
     lanes: options.LanesOption = 1,
 ) -> None:
     """Find and time the phones in a recording."""
-    from prach.host.commands.opening import open_input
+    from prach.host.commands.recording_input import open_input
 
     if raw and engine is EngineName.float:
         raise InputError("--raw prints integer reports: use --engine fixed, verilator or icarus")
@@ -71,7 +72,7 @@ def detect(
         raise InputError(f"{option} needs the cell's timing, which --search does without")
     station = recording.stem if station is None else station
     if plot:
-        from prach.host.occasion_plot import picture_format, plot_occasion
+        from prach.host.commands.occasion_plot import picture_format, plot_occasion
 
         picture_format(plot)
     with ExitStack() as stack:
@@ -90,14 +91,14 @@ def detect(
             if strongest is None:
                 raise InputError("--plot has nothing to draw: the recording holds no occasion")
             watch, searched = strongest
-            found, title = watch.detections(searched), console.printable(station)
+            found, title = watch.detections(searched), printable(station)
             plot_occasion(draft, searched.subframe, found, watch.setup, title, watch.carrier_at_hz)
 
 
 def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool) -> None:
     from prach.host.commands.listing import SightingListing
+    from prach.host.recordings.subframes import reaches_rail
     from prach.host.searching import search_watches
-    from prach.host.subframes import reaches_rail
 
     view, setup, _ = every[0]
     listing, found_count = SightingListing(as_json, setup.cell), 0
@@ -108,7 +109,7 @@ def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool)
         hidden = view is not view.source and reaches_rail(view.source, span)
         listing.add(replace(burst, clipped=burst.clipped or hidden))
         found_count += 1
-    console.note(console.counted(found_count, "detection"))
+    console.note(counted(found_count, "detection"))
 
 
 def _list_occasions(
@@ -116,7 +117,7 @@ def _list_occasions(
 ) -> tuple["Watch", "Searched"] | None:
     """Prints what each occasion holds, and returns the one with the strongest peak."""
     from prach.host.commands.listing import DetectionListing, ReportListing
-    from prach.host.commands.opening import streams
+    from prach.host.commands.recording_input import streams
     from prach.host.engines.engines import SIMULATORS, open_engine
     from prach.host.pipeline import search_all
 
@@ -140,6 +141,6 @@ def _list_occasions(
             ratio = measurement.peaks[0].power / measurement.noise if measurement.peaks else 0.0
             if ratio > strongest_ratio:
                 strongest, strongest_ratio = (watch, searched), ratio
-    found = console.counted(found_count, "peak" if raw else "detection")
-    console.note(f"{found} in {console.counted(occasion_count, 'occasion')}")
+    found = counted(found_count, "peak" if raw else "detection")
+    console.note(f"{found} in {counted(occasion_count, 'occasion')}")
     return strongest

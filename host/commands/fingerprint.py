@@ -8,6 +8,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import method_options, options
+from prach.host.records.wording import counted
 from prach.model.errors import InputError
 
 FORMAT_VERSION = 1
@@ -49,17 +50,18 @@ def build(
     json: options.JsonOption = False,
 ) -> None:
     """Make a radio map from precise positions."""
-    from prach.host.methods.radio_map_file import radio_map_text
-    from prach.host.methods.survey_file import read_survey
-    from prach.host.output_file import replacing
-    from prach.host.position_output import require_apart
+    from prach.host.files.output_file import replacing, require_apart
+    from prach.host.positioning.methods.radio_map_file import radio_map_text
+    from prach.host.positioning.methods.survey_file import read_survey
     from prach.locate.fingerprint import radio_map
     from prach.locate.fingerprint.keys import Steps
 
     require_apart([out], [survey, *(log or ())])
     polygon_share = confidence if polygon_confidence is None else polygon_confidence
     steps = Steps(ta_step, power_step, neighbours)
-    settings = radio_map.Settings(steps, polygon_share, confidence, corners, min_points).checked()
+    settings = radio_map.MapSettings(
+        steps, polygon_share, confidence, corners, min_points
+    ).checked()
     surveyed = read_survey(survey, log or ())
     with replacing(out) as draft:
         made = radio_map.build(surveyed, settings, lambda k, n: console.progress(k, n, "polygons"))
@@ -82,8 +84,8 @@ def build(
             console.print_record({"format_version": FORMAT_VERSION, **row})
         else:
             table.add(*(row | {"leftovers": "yes" if leftovers else "no"}).values())
-    polygons = console.counted(len(made.regions), "polygon")
-    console.note(f"{polygons} from {console.counted(len(surveyed.places), 'position')}: {out}")
+    polygons = counted(len(made.regions), "polygon")
+    console.note(f"{polygons} from {counted(len(surveyed.places), 'position')}: {out}")
 
 
 @app.command()
@@ -109,14 +111,16 @@ def locate(
     """Look phones up in a radio map."""
     import numpy as np
 
-    from prach.host.methods import results
-    from prach.host.methods.radio_map_file import read_radio_map
-    from prach.host.methods.survey_file import read_phones
-    from prach.host.position_output import PositionFiles, PositionListing, require_apart
+    from prach.host.commands import method_steps
+    from prach.host.commands.position_listing import PositionListing
+    from prach.host.files.output_file import require_apart
+    from prach.host.positioning.methods.radio_map_file import read_radio_map
+    from prach.host.positioning.methods.survey_file import read_phones
+    from prach.host.positioning.position_output import PositionFiles
     from prach.locate.fingerprint.keys import fingerprints
     from prach.locate.fingerprint.regions import polygon_holds
     from prach.locate.geodesy import Frame, Place
-    from prach.locate.map_page import Overlay
+    from prach.locate.maps.map_page import Overlay
 
     files = PositionFiles(map_file, geojson, kml)
     require_apart(files, [*phones, radio_map])
@@ -142,7 +146,9 @@ def locate(
     frame = Frame.around(centres or [Place(0, 0, 0)])
     files.draw(frame, positions, [], warnings, overlay._replace(counted="cells"))
     columns = {"phone_name": -max(map(len, names))} if any(names) else {}
-    results.show(PositionListing(json, **columns, survey_points=6, level=-24), positions, warnings)
+    method_steps.show(
+        PositionListing(json, **columns, survey_points=6, level=-24), positions, warnings
+    )
     if truths is not None and positions:
         held = [polygon_holds(each.area[0], truths[each.number - 1])[0] for each in positions]
         console.note(f"The polygons hold {np.mean(held):.1%} of the places that the file gives")

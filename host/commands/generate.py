@@ -9,13 +9,14 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
+from prach.host.records.wording import counted
 from prach.model.errors import InputError
 from prach.model.tables import BASIC_RATE_HZ
 from prach.model.timing import FRAME_ZERO, SampleGrid
 
 if TYPE_CHECKING:
-    from prach.host.sampling import Sampling
-    from prach.host.scene import Scene
+    from prach.host.generating.sampling import Sampling
+    from prach.host.generating.scene import Scene
 
 
 def _option(heading: str, metavar: str | None, text: str) -> Any:
@@ -82,8 +83,13 @@ def generate(
     """
     from prach.host.cell_file import read_cell
     from prach.host.commands import sources
-    from prach.host.sampling import Sampling, usual_rate_hz
-    from prach.host.scenario import TRUTH_VERSION, Scenario, parse_channel, write_scenario
+    from prach.host.generating.sampling import Sampling, usual_rate_hz
+    from prach.host.generating.scenario import (
+        TRUTH_VERSION,
+        Scenario,
+        parse_channel,
+        write_scenario,
+    )
 
     if scene and (phone or phones is not None):
         raise InputError("--scene has its own phones: leave out --phone and --phones")
@@ -112,15 +118,16 @@ def generate(
         sampling=sampling,
     )
     if scene:
-        from prach.host.scene import write_scene
-        from prach.host.scene_file import read_scene
+        from prach.host.generating.scene import write_scene
+        from prach.host.generating.scene_file import read_scene
 
         the_scene = read_scene(scene, snr)
         if occasions is not None:
             the_scene = replace(the_scene, occasions=occasions)
         if channel is not None:
             the_scene = replace(the_scene, channel=scenario.channel)
-        _list_scene(the_scene, write_scene(out, the_scene, scenario, datatype.lower()), json)
+        written = write_scene(out, the_scene, scenario, datatype.lower(), console.progress)
+        _list_scene(the_scene, written, json)
         return
 
     shown = partial(console.progress, total=scenario.subframe_count, label="Subframes")
@@ -141,10 +148,8 @@ def generate(
                 f"{each.snr_db:g}",
                 f"{each.cfo_hz:g}",
             )
-    length = console.counted(scenario.subframe_count, "subframe")
-    console.note(
-        f"Wrote {written}: {console.counted(scenario.occasion_count, 'occasion')} in {length}"
-    )
+    length = counted(scenario.subframe_count, "subframe")
+    console.note(f"Wrote {written}: {counted(scenario.occasion_count, 'occasion')} in {length}")
     if needed := _reading_options(sampling):
         console.note(f"`prach detect` reads it with {' '.join(needed)}")
 
@@ -161,7 +166,7 @@ def _reading_options(sampling: "Sampling") -> list[str]:
 
 
 def _list_scene(scene: "Scene", recordings: list[Path], as_json: bool) -> None:
-    from prach.host.scenario import TRUTH_VERSION
+    from prach.host.generating.scenario import TRUTH_VERSION
 
     names = scene.network.names
     table = console.Table(station=-max(map(len, names)), recording=-1)
@@ -173,5 +178,5 @@ def _list_scene(scene: "Scene", recordings: list[Path], as_json: bool) -> None:
             table.add(name, path)
         if path.stem != name:
             console.note(f"{path.name} cannot bear the name {name!r}: give detect --station")
-    phones = console.counted(len(scene.handsets), "phone")
-    console.note(f"Wrote {phones} in {console.counted(scene.occasions, 'occasion')}")
+    phones = counted(len(scene.handsets), "phone")
+    console.note(f"Wrote {phones} in {counted(scene.occasions, 'occasion')}")

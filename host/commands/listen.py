@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from prach.host import console
-from prach.host.board import options as board_options
-from prach.host.commands import options
+from prach.host.commands import board_options, options
+from prach.host.records.wording import counted
 from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
 
@@ -42,11 +42,11 @@ def listen(
 ) -> None:
     """Print the phones that a board hears, until Ctrl-C."""
     from prach.host.board.following import follow
-    from prach.host.board.log import open_log
     from prach.host.board.replay import replay_recording
-    from prach.host.board.stopping import stop_requests
     from prach.host.commands.listing import DetectionListing
-    from prach.host.commands.opening import open_input, streams
+    from prach.host.commands.recording_input import open_input, streams
+    from prach.host.commands.stopping import stop_requests
+    from prach.host.files.log_writer import open_log
 
     watched = board_options.read_watched_cell(cell, n_prb, resource)
     reception = board_options.parse_reception(
@@ -76,4 +76,4 @@ def listen(
                 append(arrival)
             listing.add(arrival)
             found_count += 1
-    console.note(console.counted(found_count, "detection"))
+    console.note(counted(found_count, "detection"))

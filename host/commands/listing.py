@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from prach.host import console
-from prach.host.detection import Detection
+from prach.host.records.detection import Detection
 from prach.model.cell import BaseCell
 from prach.model.report import REPORT_VERSION, Report
 from prach.model.tables import SPEED_OF_LIGHT_M_S

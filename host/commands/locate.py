@@ -6,6 +6,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import method_options, options, site_options
+from prach.host.records.wording import counted
 
 
 def locate(
@@ -28,27 +29,29 @@ def locate(
 ) -> None:
     """Turn several stations' detections into positions and a map."""
     from prach.host.cell_file import read_cell
-    from prach.host.log_file import read_logs
-    from prach.host.log_follower import Follower
-    from prach.host.position_output import PositionFiles, PositionListing, require_apart
-    from prach.host.sites_file import read_network
-    from prach.locate import tdoa
+    from prach.host.commands.position_listing import PositionListing
+    from prach.host.files.log_file import read_logs
+    from prach.host.files.output_file import require_apart
+    from prach.host.files.sites_file import read_network
+    from prach.host.positioning.log_follower import Follower
+    from prach.host.positioning.position_output import PositionFiles
+    from prach.locate.tdoa import locating
 
     files, listing = PositionFiles(map_file, geojson, kml), PositionListing(json)
     require_apart(files, [*logs, sites, cell])
     network = read_network(sites, height)
-    settings = tdoa.Options(fuse, timing_ns, confidence, read_cell(cell) if cell else None)
+    settings = locating.Options(fuse, timing_ns, confidence, read_cell(cell) if cell else None)
     if follow:
-        Follower(network, logs, settings, listing, files).run()
+        Follower(network, logs, settings, listing, files, console.note).run()
         return
 
     entries, warnings = read_logs(logs)
-    located = tdoa.locate(network, entries, settings)
+    located = locating.locate(network, entries, settings)
     warnings += located.warnings
     files.write(network, located, warnings)
     for position in located.positions:
         listing.add(position)
     for warning in warnings:
         console.note(f"warning: {warning}")
-    found = console.counted(len({each.number for each in located.positions}), "position")
-    console.note(f"{found} from {console.counted(len(entries), 'detection')}")
+    found = counted(len({each.number for each in located.positions}), "position")
+    console.note(f"{found} from {counted(len(entries), 'detection')}")

@@ -8,6 +8,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options, site_options
+from prach.host.records.wording import counted
 from prach.model.errors import InputError
 
 FORMAT_VERSION = 1
@@ -37,23 +38,22 @@ def plan(
     """
     import numpy as np
 
-    from prach.host.occasion_plot import picture_format
-    from prach.host.output_file import replacing
-    from prach.host.plan_plot import plot_plan
-    from prach.host.position_output import require_apart
-    from prach.host.sites_file import read_network
-    from prach.locate import planning
-    from prach.locate.sites import SEARCH_RANGE_M
-    from prach.locate.tdoa import Options
+    from prach.host.commands.occasion_plot import picture_format
+    from prach.host.files.output_file import replacing, require_apart
+    from prach.host.files.sites_file import read_network
+    from prach.host.positioning.plan_plot import plot_plan
+    from prach.locate.sites import FURTHEST_PHONE_M
+    from prach.locate.tdoa import planning
+    from prach.locate.tdoa.locating import Options
     from prach.model.timing import SampleGrid
     from prach.model.waveform import range_bound_m
 
     kind = picture_format(plot)
     require_apart([plot], [sites])
     network = read_network(sites, height)
-    margin_m = min(network.radius_m, SEARCH_RANGE_M / 2) if margin is None else margin
-    if not 1 <= margin_m <= SEARCH_RANGE_M / 2:
-        raise InputError(f"--margin must be 1 to {SEARCH_RANGE_M / 2:g} m, not {margin_m:g}")
+    margin_m = min(network.radius_m, FURTHEST_PHONE_M / 2) if margin is None else margin
+    if not 1 <= margin_m <= FURTHEST_PHONE_M / 2:
+        raise InputError(f"--margin must be 1 to {FURTHEST_PHONE_M / 2:g} m, not {margin_m:g}")
     if not -50 <= snr <= 30:
         raise InputError(f"--snr must be -50 to 30 dB, not {snr:g}")
     burst_m = range_bound_m(SampleGrid.from_rate(options.parse_hertz(rate, "--rate")), snr)
@@ -61,7 +61,7 @@ def plan(
     height_m = min(site.place.height_m for site in network.sites) if height is None else height
     result = planning.plan(network, height_m, sigma_m, margin_m)
     title = (
-        f"{console.counted(bursts, 'burst')} at {snr:g} dB, clocks {timing_ns or 0:g} ns rms, "
+        f"{counted(bursts, 'burst')} at {snr:g} dB, clocks {timing_ns or 0:g} ns rms, "
         f"height {height_m:g} m ({'solved for' if height is None else 'given'})"
     )
     with replacing(plot) as draft:

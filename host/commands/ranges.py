@@ -35,12 +35,14 @@ def ranges(
     json: options.JsonOption = False,
 ) -> None:
     """Locate a phone from its ranges to sites, or from time differences and a timing advance."""
-    from prach.host.coordinates import parse_place
-    from prach.host.methods import results
-    from prach.host.methods.ranges_file import MAX_SIGMA_M, read_ranges
-    from prach.host.position_output import PositionFiles, PositionListing, require_apart
+    from prach.host.commands import method_steps
+    from prach.host.commands.position_listing import PositionListing
+    from prach.host.files.coordinates import parse_place
+    from prach.host.files.output_file import require_apart
+    from prach.host.positioning.methods.ranges_file import MAX_SIGMA_M, read_ranges
+    from prach.host.positioning.position_output import PositionFiles
     from prach.locate.geodesy import require_height
-    from prach.locate.map_page import Overlay
+    from prach.locate.maps.map_page import Overlay
     from prach.locate.position import require_confidence
     from prach.locate.ranges.fixes import locate
     from prach.locate.ranges.units import UNITS
@@ -49,12 +51,12 @@ def ranges(
     require_apart(files, [file])
     require_confidence(confidence)
     require_height(height or 0.0)
-    results.require_between("--sigma", sigma, 0, MAX_SIGMA_M)
+    method_steps.require_between("--sigma", sigma, 0, MAX_SIGMA_M)
     zero = parse_place(origin, "--origin") if origin else None
     ground, reports, sites, warnings = read_ranges(
         file, UNITS.get(units or ""), sigma, height, zero
     )
-    results.require_earth(files, ground)
+    method_steps.require_earth(files, ground)
     positions = []
     for number, report in enumerate(console.progress(reports, len(reports), "phones"), 1):
         positions += locate(report, confidence, number)
@@ -69,4 +71,4 @@ def ranges(
     )
     wanted = ("phone_name", "ring_inner_m", "ring_outer_m")
     columns = [key for key in wanted if any(p.extra.get(key) is not None for p in positions)]
-    results.show(PositionListing(json, **dict.fromkeys(columns, 10)), positions, warnings)
+    method_steps.show(PositionListing(json, **dict.fromkeys(columns, 10)), positions, warnings)

@@ -8,6 +8,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
+from prach.host.records.wording import counted
 from prach.model.errors import InputError
 
 _MOST_BURSTS = 1000
@@ -31,11 +32,11 @@ def scan(
     center: options.CenterOption = None,
 ) -> None:
     """Work out an unknown cell's file from strong bursts in a recording."""
-    from prach.host.preparation import carrier_offset_hz
     from prach.host.recordings import open_recording
-    from prach.host.searching.cell_report import report_record, report_text
-    from prach.host.searching.inference import infer
-    from prach.host.searching.scanning import scan_recording
+    from prach.host.recordings.preparation import carrier_offset_hz
+    from prach.host.scan.cell_report import report_record, report_text
+    from prach.host.scan.inference import infer
+    from prach.host.scan.scanning import scan_recording
     from prach.model.nr_cell import MAX_PRB
 
     if n_prb is not None and not 1 <= n_prb <= MAX_PRB:
@@ -57,8 +58,8 @@ def scan(
     elif findings:
         console.print_line(report_text(findings))
     if bursts:
-        places = console.counted(len(findings), "frequency position")
+        places = counted(len(findings), "frequency position")
         stopped = "; stopped at --count" * (len(bursts) == count)
-        console.note(f"{console.counted(len(bursts), 'burst')} at {places}{stopped}")
+        console.note(f"{counted(len(bursts), 'burst')} at {places}{stopped}")
     else:
         console.note("0 bursts: a scan needs one that is stronger than the noise in its own band")

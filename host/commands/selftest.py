@@ -3,8 +3,8 @@
 import typer
 
 from prach.host import console
-from prach.host.board.options import PortArgument
 from prach.host.commands import options
+from prach.host.commands.board_options import PortArgument
 
 SELFTEST_VERSION = 1
 

@@ -44,8 +44,8 @@ def ranges(
     """Three sites and a phone. Prints the phone's true place."""
     import numpy as np
 
-    from prach.host.methods.results import require_between
-    from prach.host.methods.table import decimals, write_table
+    from prach.host.commands.method_steps import require_between
+    from prach.host.positioning.methods.columns import decimals, write_table
     from prach.locate.ranges import simulation
     from prach.locate.ranges.units import UNITS
 
@@ -87,9 +87,9 @@ def fingerprint(
     """Six sites among hills. phones.csv has the phones' true places too."""
     import numpy as np
 
-    from prach.host.methods.places import place_columns
-    from prach.host.methods.survey_file import observation_columns
-    from prach.host.methods.table import decimals, write_table
+    from prach.host.positioning.methods.columns import decimals, write_table
+    from prach.host.positioning.methods.places import place_columns
+    from prach.host.positioning.methods.survey_file import observation_columns
     from prach.locate.fingerprint.simulation import simulate
 
     rng = np.random.default_rng(seed)
@@ -127,9 +127,9 @@ def airborne(
     """A helicopter with five antennas. Prints the phone's true place and power."""
     import numpy as np
 
-    from prach.host.methods.places import place_columns
-    from prach.host.methods.results import require_between
-    from prach.host.methods.table import decimals, write_table
+    from prach.host.commands.method_steps import require_between
+    from prach.host.positioning.methods.columns import decimals, write_table
+    from prach.host.positioning.methods.places import place_columns
     from prach.locate.airborne import simulation
 
     require_between("--seconds", seconds, 1, 1000)

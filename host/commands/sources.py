@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from prach.host.commands.options import parse_number
-from prach.host.scenario import Tone, Traffic
+from prach.host.generating.scenario import Tone, Traffic
 from prach.model.cell import BaseCell
 from prach.model.errors import InputError
 from prach.model.tables import BASIC_RATE_HZ, PREAMBLE_COUNT, SPEED_OF_LIGHT_M_S

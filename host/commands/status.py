@@ -1,8 +1,8 @@
 """`prach status`."""
 
 from prach.host import console
-from prach.host.board.options import PortArgument
 from prach.host.commands import options
+from prach.host.commands.board_options import PortArgument
 
 STATUS_VERSION = 1
 

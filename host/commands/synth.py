@@ -36,8 +36,8 @@ def synth(
 
     No figure includes Xilinx routing, so none is timing closure.
     """
-    from prach.host import performance
-    from prach.host.scorecard import Scorecard
+    from prach.host.commands.figure_listing import Scorecard
+    from prach.host.evaluation import performance
     from prach.platforms.variant import BOARD_BUILD
 
     usual, card = BOARD_BUILD if board else Build(), Scorecard(json)

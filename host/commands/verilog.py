@@ -9,7 +9,7 @@ import typer
 from prach.host import console
 from prach.host.commands import options
 from prach.host.commands.build_options import AllFormatsOption, AntennasOption
-from prach.host.output_file import replacing
+from prach.host.files.output_file import replacing
 from prach.model.parameters import Build
 from prach.model.timing import MIN_PASSES, SampleGrid
 

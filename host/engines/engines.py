@@ -9,7 +9,7 @@ import numpy as np
 from prach.host.engines.harness import Harness, Outcome
 from prach.host.engines.setup import Setup
 from prach.host.engines.simulators import Announce
-from prach.host.subframes import Subframe
+from prach.host.recordings.subframes import Subframe
 from prach.model.errors import InputError, ToolError
 from prach.model.golden.arithmetic import quantise
 from prach.model.golden.detector import trace_occasion

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from prach.host.radio.ad9361_registers import ADDRESS_COUNT, Ad9361Register
 from prach.host.radio.port import RadioCounters, RadioPort
-from prach.host.radio.registers import ADDRESS_COUNT, Register
 from prach.model.errors import ToolError
 
 _RESET_S = 1e-3
@@ -25,21 +25,23 @@ class Forced(NamedTuple):
 # Each of several layers would keep it silent alone: state, channels, DACs, LO and mixers.
 TRANSMITTER_OFF = {
     # With the lowest bit first, an innocent write would land on another register.
-    Register.SPI_CONFIG: Forced(0xFF, 0x00),
-    Register.TX_MONITOR: Forced(0x60, 0x00),
-    Register.TX_ENABLE: Forced(0xC0, 0x00),
-    Register.STATE_CONFIG_1: Forced(0x30, 0x00),  # neither SPI nor the pins can ask to transmit
-    Register.STATE_CONFIG_2: Forced(0x91, 0x01),  # the same, and do not wait for the TX PLL
-    Register.CALIBRATE: Forced(0x74, 0x00),  # these calibrations run the transmit chain
-    Register.TX_LO_POWER_DOWN: Forced(0x10, 0x10),
-    Register.TX_BASEBAND_POWER_DOWN: Forced(0xFF, 0xFF),
-    Register.TX_MIXER_POWER_DOWN: Forced(0x1F, 0x1F),
-    Register.TX1_ATTENUATION_LOW: Forced(0xFF, 0x67),  # 89.75 dB
-    Register.TX1_ATTENUATION_HIGH: Forced(0x01, 0x01),
-    Register.TX2_ATTENUATION_LOW: Forced(0xFF, 0x67),
-    Register.TX2_ATTENUATION_HIGH: Forced(0x01, 0x01),
-    Register.SELF_TEST: Forced(0x0C, 0x08),  # test signals enter the receive path only
-    Register.LOOPBACK: Forced(0xFF, 0x00),
+    Ad9361Register.SPI_CONFIG: Forced(0xFF, 0x00),
+    Ad9361Register.TX_MONITOR: Forced(0x60, 0x00),
+    Ad9361Register.TX_ENABLE: Forced(0xC0, 0x00),
+    Ad9361Register.STATE_CONFIG_1: Forced(
+        0x30, 0x00
+    ),  # neither SPI nor the pins can ask to transmit
+    Ad9361Register.STATE_CONFIG_2: Forced(0x91, 0x01),  # the same, and do not wait for the TX PLL
+    Ad9361Register.CALIBRATE: Forced(0x74, 0x00),  # these calibrations run the transmit chain
+    Ad9361Register.TX_LO_POWER_DOWN: Forced(0x10, 0x10),
+    Ad9361Register.TX_BASEBAND_POWER_DOWN: Forced(0xFF, 0xFF),
+    Ad9361Register.TX_MIXER_POWER_DOWN: Forced(0x1F, 0x1F),
+    Ad9361Register.TX1_ATTENUATION_LOW: Forced(0xFF, 0x67),  # 89.75 dB
+    Ad9361Register.TX1_ATTENUATION_HIGH: Forced(0x01, 0x01),
+    Ad9361Register.TX2_ATTENUATION_LOW: Forced(0xFF, 0x67),
+    Ad9361Register.TX2_ATTENUATION_HIGH: Forced(0x01, 0x01),
+    Ad9361Register.SELF_TEST: Forced(0x0C, 0x08),  # test signals enter the receive path only
+    Ad9361Register.LOOPBACK: Forced(0xFF, 0x00),
 }
 
 
@@ -56,7 +58,7 @@ class ReceiveOnlyChip:
         if not (0 <= address < ADDRESS_COUNT and 0 <= value <= 0xFF):
             raise ValueError(f"cannot write {value:#x} to register {address:#x}")
         if address in TRANSMITTER_OFF:
-            mask, forced = TRANSMITTER_OFF[Register(address)]
+            mask, forced = TRANSMITTER_OFF[Ad9361Register(address)]
             value = value & ~mask | forced
         self._port.spi_write(address, value)
 
@@ -71,7 +73,7 @@ class ReceiveOnlyChip:
         for held in (True, False):
             self._port.set_reset(held)
             self.sleep(_RESET_S)
-        product = self.read(Register.PRODUCT_ID)
+        product = self.read(Ad9361Register.PRODUCT_ID)
         if product & _PRODUCT_MASK != _PRODUCT:
             raise RadioError(
                 f"no AD9361 answers: its product ID reads {product:02X}. "

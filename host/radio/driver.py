@@ -2,8 +2,13 @@
 
 from collections.abc import Iterable
 
+from prach.host.radio.ad9361_registers import (
+    MAX_GAIN_INDEX,
+    MAX_SKEW_STEPS,
+    RECEIVER_BITS,
+    Ad9361Register,
+)
 from prach.host.radio.chip import ReceiveOnlyChip
-from prach.host.radio.registers import MAX_GAIN_INDEX, MAX_SKEW_STEPS, RECEIVER_BITS, Register
 from prach.host.radio.script import RECEIVE_CALIBRATIONS, Await, Pause, Read, Reset, Step, Write
 from prach.host.radio.skew import SKEWS, Eye, tune_skew
 from prach.model.errors import InputError
@@ -12,22 +17,22 @@ _STATE_TIMEOUT_S = 0.1
 _STATE_MASK, _ALERT, _RECEIVE = 0x0F, 5, 8
 _PLL_LOCKED = 0x02
 _TWO_CHANNEL_TIMING = 0x04  # otherwise it follows the enabled paths, and no transmitter is
-_GAINS = (Register.RX1_GAIN, Register.RX2_GAIN)
+_GAINS = (Ad9361Register.RX1_GAIN, Ad9361Register.RX2_GAIN)
 
 # Scripts are made for other boards' wiring, so these replace what they set.
 _PORT_SETTINGS = {
-    Register.PORT_CONFIG_1: 0xC8,  # I before Q, a frame pulse with each sample
-    Register.PORT_CONFIG_2: 0x00,
-    Register.PORT_CONFIG_3: 0x10,  # LVDS
-    Register.LVDS_BIAS: 0x21,  # 150 mV, terminated
-    Register.LVDS_INVERT_1: 0xFF,  # no pair is inverted
-    Register.LVDS_INVERT_2: 0x0F,
+    Ad9361Register.PORT_CONFIG_1: 0xC8,  # I before Q, a frame pulse with each sample
+    Ad9361Register.PORT_CONFIG_2: 0x00,
+    Ad9361Register.PORT_CONFIG_3: 0x10,  # LVDS
+    Ad9361Register.LVDS_BIAS: 0x21,  # 150 mV, terminated
+    Ad9361Register.LVDS_INVERT_1: 0xFF,  # no pair is inverted
+    Ad9361Register.LVDS_INVERT_2: 0x0F,
 }
 # A gain that moved during a burst would spoil its correlation.
 _MANUAL_GAIN = {
-    Register.GAIN_MODE: 0xE0,
-    Register.GAIN_TABLE_MODE: 0x08,
-    Register.GAIN_LIMIT: MAX_GAIN_INDEX,
+    Ad9361Register.GAIN_MODE: 0xE0,
+    Ad9361Register.GAIN_TABLE_MODE: 0x08,
+    Ad9361Register.GAIN_LIMIT: MAX_GAIN_INDEX,
 }
 
 
@@ -85,17 +90,20 @@ def _start_receiving(chip: ReceiveOnlyChip, antennas: int) -> None:
     for register, value in _PORT_SETTINGS.items():
         chip.write(register, value)
     if antennas == 2:
-        chip.write(Register.PORT_CONFIG_1, chip.read(Register.PORT_CONFIG_1) | _TWO_CHANNEL_TIMING)
-    filters = chip.read(Register.RX_ENABLE) & ~RECEIVER_BITS[2]
-    chip.write(Register.RX_ENABLE, filters | RECEIVER_BITS[antennas])
-    chip.write(Register.DUPLEX, 0x00)
-    chip.write(Register.STATE_CONFIG_2, 0x04)  # the RX PLL runs in every state
+        chip.write(
+            Ad9361Register.PORT_CONFIG_1,
+            chip.read(Ad9361Register.PORT_CONFIG_1) | _TWO_CHANNEL_TIMING,
+        )
+    filters = chip.read(Ad9361Register.RX_ENABLE) & ~RECEIVER_BITS[2]
+    chip.write(Ad9361Register.RX_ENABLE, filters | RECEIVER_BITS[antennas])
+    chip.write(Ad9361Register.DUPLEX, 0x00)
+    chip.write(Ad9361Register.STATE_CONFIG_2, 0x04)  # the RX PLL runs in every state
     failure = "the radio's receive PLL is not locked"
-    chip.wait_for(Register.RX_PLL_STATUS, _PLL_LOCKED, _PLL_LOCKED, _STATE_TIMEOUT_S, failure)
+    chip.wait_for(Ad9361Register.RX_PLL_STATUS, _PLL_LOCKED, _PLL_LOCKED, _STATE_TIMEOUT_S, failure)
     _enter(chip, 0x41, _RECEIVE, "receive")
 
 
 def _enter(chip: ReceiveOnlyChip, request: int, state: int, name: str) -> None:
-    chip.write(Register.STATE_CONFIG_1, request)
+    chip.write(Ad9361Register.STATE_CONFIG_1, request)
     failure = f"the radio did not enter its {name} state"
-    chip.wait_for(Register.STATE, _STATE_MASK, state, _STATE_TIMEOUT_S, failure)
+    chip.wait_for(Ad9361Register.STATE, _STATE_MASK, state, _STATE_TIMEOUT_S, failure)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from prach.host.radio.registers import RECEIVER_BITS, Register
+from prach.host.radio.ad9361_registers import RECEIVER_BITS, Ad9361Register
 from prach.host.radio.script import Script
 from prach.model.errors import InputError
 
@@ -27,7 +27,7 @@ def script_frequencies(script: Script, external_clock_hz: float | None = None) -
     """Refuses a script made for another reference: the card's crystal, or the clock given."""
     values = script.final_values()
 
-    def word(*registers: Register) -> int:
+    def word(*registers: Ad9361Register) -> int:
         for register in registers:
             if register not in values:
                 raise InputError(
@@ -36,31 +36,35 @@ def script_frequencies(script: Script, external_clock_hz: float | None = None) -
                 )
         return int.from_bytes(bytes(values[register] for register in registers))
 
-    reference_hz = _reference_hz(script, word(Register.CLOCK_ENABLE), external_clock_hz)
+    reference_hz = _reference_hz(script, word(Ad9361Register.CLOCK_ENABLE), external_clock_hz)
 
     fraction = word(
-        Register.BBPLL_FRACTION_HIGH, Register.BBPLL_FRACTION_MIDDLE, Register.BBPLL_FRACTION_LOW
+        Ad9361Register.BBPLL_FRACTION_HIGH,
+        Ad9361Register.BBPLL_FRACTION_MIDDLE,
+        Ad9361Register.BBPLL_FRACTION_LOW,
     )
-    bbpll_hz = (word(Register.BBPLL_INTEGER) + fraction / _BBPLL_MODULUS) * reference_hz
-    bbpll_hz *= _REFERENCE_SCALES[word(Register.BBPLL_REFERENCE) & 3]
-    adc_hz = bbpll_hz / 2 ** (word(Register.ADC_DIVIDER) & 7)
+    bbpll_hz = (word(Ad9361Register.BBPLL_INTEGER) + fraction / _BBPLL_MODULUS) * reference_hz
+    bbpll_hz *= _REFERENCE_SCALES[word(Ad9361Register.BBPLL_REFERENCE) & 3]
+    adc_hz = bbpll_hz / 2 ** (word(Ad9361Register.ADC_DIVIDER) & 7)
 
-    integer = word(Register.RX_PLL_INTEGER_HIGH, Register.RX_PLL_INTEGER_LOW) & 0x7FF
+    integer = word(Ad9361Register.RX_PLL_INTEGER_HIGH, Ad9361Register.RX_PLL_INTEGER_LOW) & 0x7FF
     fraction = word(
-        Register.RX_PLL_FRACTION_HIGH, Register.RX_PLL_FRACTION_MIDDLE, Register.RX_PLL_FRACTION_LOW
+        Ad9361Register.RX_PLL_FRACTION_HIGH,
+        Ad9361Register.RX_PLL_FRACTION_MIDDLE,
+        Ad9361Register.RX_PLL_FRACTION_LOW,
     )
-    scale = word(Register.RX_PLL_REFERENCE_HIGH, Register.RX_PLL_REFERENCE_LOW) >> 7 & 3
+    scale = word(Ad9361Register.RX_PLL_REFERENCE_HIGH, Ad9361Register.RX_PLL_REFERENCE_LOW) >> 7 & 3
     vco_hz = (integer + fraction / _RX_PLL_MODULUS) * reference_hz * _REFERENCE_SCALES[scale]
 
-    carrier_hz = vco_hz / 2 ** (1 + (word(Register.LO_DIVIDERS) & 0xF))
+    carrier_hz = vco_hz / 2 ** (1 + (word(Ad9361Register.LO_DIVIDERS) & 0xF))
     if not _CARRIER_RANGE_HZ[0] <= carrier_hz <= _CARRIER_RANGE_HZ[1]:
         raise InputError(f"{script.name}: the AD9361 cannot tune to {carrier_hz / 1e6:g} MHz")
-    return Frequencies(adc_hz / _decimation(word(Register.RX_ENABLE)), carrier_hz)
+    return Frequencies(adc_hz / _decimation(word(Ad9361Register.RX_ENABLE)), carrier_hz)
 
 
 def require_antennas(script: Script, antennas: int) -> None:
     """Refuses a complete script that cannot serve that many."""
-    filters = script.final_values()[Register.RX_ENABLE]
+    filters = script.final_values()[Ad9361Register.RX_ENABLE]
     if antennas == 2 and filters & RECEIVER_BITS[2] != RECEIVER_BITS[2]:
         raise InputError(
             f"{script.name}: it does not set up both receivers, and this bitstream has two "

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from prach.host.radio.registers import ADDRESS_COUNT, Register
-from prach.host.text_file import plain, read_text
+from prach.host.files.text_file import plain, read_text
+from prach.host.radio.ad9361_registers import ADDRESS_COUNT, Ad9361Register
 from prach.model.errors import InputError
 
 _LIMIT_BYTES = 4 << 20
@@ -17,11 +17,11 @@ _SEPARATORS = re.compile(r'[\s,;"]+')
 
 # The register, the bit, and that bit's value when the calibration is over.
 RECEIVE_CALIBRATIONS = {
-    "BBPLL": (Register.BBPLL_STATUS, 0x80, 0x80),
-    "RXCP": (Register.RX_PUMP_STATUS, 0x80, 0x80),
-    "RXFILTER": (Register.CALIBRATE, 0x80, 0),
-    "RFDC": (Register.CALIBRATE, 0x02, 0),
-    "BBDC": (Register.CALIBRATE, 0x01, 0),
+    "BBPLL": (Ad9361Register.BBPLL_STATUS, 0x80, 0x80),
+    "RXCP": (Ad9361Register.RX_PUMP_STATUS, 0x80, 0x80),
+    "RXFILTER": (Ad9361Register.CALIBRATE, 0x80, 0),
+    "RFDC": (Ad9361Register.CALIBRATE, 0x02, 0),
+    "BBDC": (Ad9361Register.CALIBRATE, 0x01, 0),
 }
 _TRANSMIT_CALIBRATIONS = ("TXCP", "TXFILTER", "TXQUAD")
 _NO_EFFECT = ("reset_fpga", "blockwrite", "readpartnumber")  # every reset checks the part
@@ -112,7 +112,7 @@ def _step(keyword: str, arguments: list[str]) -> Step | None:
 
 
 def _write(address: int, value: int) -> Step:
-    if address != Register.SPI_CONFIG or value == 0:
+    if address != Ad9361Register.SPI_CONFIG or value == 0:
         return Write(address, value)
     if value & ~_SOFT_RESET:
         raise InputError("the SPI port must stay four-wire, with the highest bit first")

@@ -3,8 +3,8 @@
 from itertools import groupby
 from typing import NamedTuple
 
+from prach.host.radio.ad9361_registers import MAX_SKEW_STEPS, Ad9361Register
 from prach.host.radio.chip import RadioError, ReceiveOnlyChip
-from prach.host.radio.registers import MAX_SKEW_STEPS, Register
 
 # In steps of about 0.3 ns: above zero they delay the data, and below zero the clock.
 SKEWS = range(-MAX_SKEW_STEPS, MAX_SKEW_STEPS + 1)
@@ -30,7 +30,7 @@ class Eye(NamedTuple):
 
 def tune_skew(chip: ReceiveOnlyChip, skew_steps: int | None = None) -> Eye:
     """Sweeps with the test sequence on. Sets `skew_steps`, or else the widest eye's middle."""
-    chip.write(Register.SELF_TEST, _PRBS_ON)
+    chip.write(Ad9361Register.SELF_TEST, _PRBS_ON)
     before = chip.counters()
     clean = tuple(skew for skew in SKEWS if _is_clean(chip, skew, _SWEEP_DWELL_S))
     if chip.counters().samples == before.samples:
@@ -49,12 +49,12 @@ def tune_skew(chip: ReceiveOnlyChip, skew_steps: int | None = None) -> Eye:
         raise RadioError(
             f"the radio's test sequence has errors at a skew of {skew_steps}: {eye.diagram()}"
         )
-    chip.write(Register.SELF_TEST, _PRBS_OFF)
+    chip.write(Ad9361Register.SELF_TEST, _PRBS_OFF)
     return eye
 
 
 def _is_clean(chip: ReceiveOnlyChip, skew_steps: int, dwell_s: float) -> bool:
-    chip.write(Register.RX_DELAYS, skew_steps if skew_steps >= 0 else -skew_steps << 4)
+    chip.write(Ad9361Register.RX_DELAYS, skew_steps if skew_steps >= 0 else -skew_steps << 4)
     chip.sleep(_SETTLE_S)
     before = chip.counters()
     chip.sleep(dwell_s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from prach.host.recordings.rates import MAX_RESAMPLED_RATE_HZ
 from prach.host.recordings.recording import Recording
-from prach.host.resampler import Resampler
+from prach.host.recordings.resampler import Resampler
 from prach.model.errors import InputError
 
 

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
+from prach.host.files.text_file import decode
 from prach.host.recordings.problems import warn
 from prach.host.recordings.sigmf_names import META_LIMIT_BYTES
-from prach.host.text_file import decode
 from prach.model.errors import InputError
 
 Document = dict[str, Any]

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from prach.host.text_file import read_text
+from prach.host.files.text_file import read_text
 
 META = ".sigmf-meta"
 DATA = ".sigmf-data"

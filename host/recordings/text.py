@@ -7,12 +7,12 @@ from typing import BinaryIO, TextIO
 
 import numpy as np
 
+from prach.host.files.text_file import is_binary, plain, text_stream
 from prach.host.recordings.contents import Contents
 from prach.host.recordings.datatypes import TEXT
 from prach.host.recordings.problems import warn
 from prach.host.recordings.storage import column, interleaved, size_bytes, spool
-from prach.host.recordings.text_layout import COMMENT, Layout, Notation, sniff_layout
-from prach.host.text_file import is_binary, plain, text_stream
+from prach.host.recordings.text_layout import COMMENT, Notation, TextLayout, sniff_layout
 from prach.model.errors import InputError
 
 CHUNK_CHARACTERS = 1 << 18
@@ -44,7 +44,7 @@ def read_text_samples(path: Path, file: BinaryIO, resources: ExitStack) -> Conte
     return contents.scaled_by_values()
 
 
-def _table(stream: TextIO, layout: Layout) -> Iterator[np.ndarray]:
+def _table(stream: TextIO, layout: TextLayout) -> Iterator[np.ndarray]:
     line = layout.skipped_lines + 1
     while text := stream.read(CHUNK_CHARACTERS):
         rest = stream.readline(CHUNK_CHARACTERS)
@@ -56,7 +56,7 @@ def _table(stream: TextIO, layout: Layout) -> Iterator[np.ndarray]:
         line += len(rows) - 1
 
 
-def _rows(rows: list[str], first_line: int, layout: Layout) -> np.ndarray:
+def _rows(rows: list[str], first_line: int, layout: TextLayout) -> np.ndarray:
     notation = layout.notation
     dtype = np.complex128 if notation.is_complex else np.float64
     if any(row.strip() for row in rows):
@@ -78,7 +78,7 @@ def _rows(rows: list[str], first_line: int, layout: Layout) -> np.ndarray:
     return np.array(values, dtype)
 
 
-def _one_line(stream: TextIO, layout: Layout) -> Iterator[np.ndarray]:
+def _one_line(stream: TextIO, layout: TextLayout) -> Iterator[np.ndarray]:
     notation, line = layout.notation, layout.skipped_lines + 1
     dtype = np.complex128 if notation.is_complex else np.float64
     is_padding = False

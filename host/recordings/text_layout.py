@@ -61,7 +61,7 @@ class Notation:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     notation: Notation
     skipped_lines: int
     width: int | None = None  # fields in a row, or None where one line holds every sample
@@ -72,7 +72,7 @@ def is_numeric_text(head: str) -> bool:
     return len(head) > 64 and len(re.findall(r"[\d\s,;.+-]", head, re.ASCII)) > 0.9 * len(head)
 
 
-def sniff_layout(path: Path, head: str, *, is_whole_file: bool) -> Layout:
+def sniff_layout(path: Path, head: str, *, is_whole_file: bool) -> TextLayout:
     lines = head.split("\n")
     first = next((index for index, line in enumerate(lines) if _is_data(line)), None)
     if first is None:
@@ -85,9 +85,9 @@ def sniff_layout(path: Path, head: str, *, is_whole_file: bool) -> Layout:
     width = len(table[0])
     header = read_header(lines[:first], width, notation.delimiter)
     if len(rows) == 1 and len(header) <= 2 and not named_columns(header):
-        return Layout(notation, first)
+        return TextLayout(notation, first)
     columns = None if notation.is_complex else named_columns(header)
-    layout = Layout(
+    layout = TextLayout(
         notation,
         first,
         width,

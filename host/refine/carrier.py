@@ -12,13 +12,13 @@ from statistics import fmean
 import numpy as np
 import scipy.fft
 
-from prach.host.refine.antennas import usable_bins
+from prach.host.refine.branches import usable_bins
+from prach.host.refine.cancellation import find_paths
 from prach.host.refine.fit import Fit
 from prach.host.refine.folding import CLUSTER_CHIPS
 from prach.host.refine.from_bins import carrier_offset_bins
 from prach.host.refine.noise import as_rare
 from prach.host.refine.paths import Band
-from prach.host.refine.search import find_paths
 from prach.model.cell import BaseCell
 from prach.model.combining import Combining
 from prach.model.parameters import SHORT_TONE_SHARE_SHIFT, TONE_SHARE_SHIFT

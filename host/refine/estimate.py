@@ -5,7 +5,7 @@ from typing import NamedTuple
 from prach.host.refine.folding import Group
 
 
-class Estimate(NamedTuple):
+class PhoneEstimate(NamedTuple):
     """Powers are in the units of `Measurement`."""
 
     group: Group

@@ -21,7 +21,7 @@ _LATE_WINDOWS = 0.6  # a cell's windows are chosen to be longer than its echoes
 _CLEAN_STRENGTH = 1000.0  # from this energy over the noise on, multipath would have shown
 
 
-class Arrival(NamedTuple):
+class PathArrival(NamedTuple):
     slot: int
     lag_chips: float
     sigma_chips: float
@@ -44,7 +44,7 @@ class Group(NamedTuple):
         return self.members[0]
 
 
-def fold(arrivals: Sequence[Arrival], lags: Lags) -> list[Group]:
+def fold(arrivals: Sequence[PathArrival], lags: Lags) -> list[Group]:
     """Arrivals whose lags belong to no preamble are left out."""
     preambles = [lags.preamble(one.slot, one.lag_chips) for one in arrivals]
     clusters = _clusters(arrivals, lags)
@@ -97,19 +97,23 @@ def fold(arrivals: Sequence[Arrival], lags: Lags) -> list[Group]:
     return groups
 
 
-def is_scattered(arrivals: Sequence[Arrival], one: Arrival, lags: Lags) -> bool:
+def is_scattered(arrivals: Sequence[PathArrival], one: PathArrival, lags: Lags) -> bool:
     """Whether the arrivals around this one look like a fading channel and not like two phones."""
     nearby = [other for other in arrivals if lags.within_spread(one, other)]
     return len(nearby) > 2 or any(other.fading for other in nearby)
 
 
-def _spills(arrivals: Sequence[Arrival], source: Arrival, copy: Arrival, lags: Lags) -> bool:
+def _spills(
+    arrivals: Sequence[PathArrival], source: PathArrival, copy: PathArrival, lags: Lags
+) -> bool:
     """Whether a weak copy in another preamble's window is this phone's echo."""
     reach_chips = lags.spread_chips if is_scattered(arrivals, source, lags) else CLUSTER_CHIPS
     return abs(lags.gap(source, copy)) < reach_chips
 
 
-def _is_late_echo(arrivals: Sequence[Arrival], source: Arrival, copy: Arrival, lags: Lags) -> bool:
+def _is_late_echo(
+    arrivals: Sequence[PathArrival], source: PathArrival, copy: PathArrival, lags: Lags
+) -> bool:
     """Whether a copy in the next window is the tail of this phone's multipath."""
     reach_chips = min(lags.spread_chips, _LATE_WINDOWS * lags.cell.window_chips)
     if source.slot != copy.slot or not 0 < lags.gap(source, copy) < reach_chips:
@@ -122,7 +126,7 @@ def _is_late_echo(arrivals: Sequence[Arrival], source: Arrival, copy: Arrival, l
 
 
 def _timing(
-    arrivals: Sequence[Arrival], members: Sequence[int], one: Arrival, lags: Lags
+    arrivals: Sequence[PathArrival], members: Sequence[int], one: PathArrival, lags: Lags
 ) -> tuple[float, float]:
     """The lag and its deviation, of the paths so near to `one` that their split is arbitrary."""
     blend = [arrivals[n] for n in members if abs(lags.gap(one, arrivals[n])) < _BLEND_CHIPS]
@@ -133,7 +137,7 @@ def _timing(
     return one.lag_chips + middle, sigma_chips
 
 
-def _clusters(arrivals: Sequence[Arrival], lags: Lags) -> list[list[int]]:
+def _clusters(arrivals: Sequence[PathArrival], lags: Lags) -> list[list[int]]:
     """Chains of arrivals that are too close to separate."""
     clusters: list[list[int]] = []
     for n, one in enumerate(arrivals):
@@ -148,7 +152,7 @@ def _clusters(arrivals: Sequence[Arrival], lags: Lags) -> list[list[int]]:
     return clusters
 
 
-def _inseparable(one: Arrival, other: Arrival, scattered: bool, lags: Lags) -> bool:
+def _inseparable(one: PathArrival, other: PathArrival, scattered: bool, lags: Lags) -> bool:
     blur_chips = _SEPARATION_SIGMAS * (one.sigma_chips + other.sigma_chips)
     limit_chips = CLUSTER_CHIPS if scattered else min(max(PAIR_CHIPS, blur_chips), CLUSTER_CHIPS)
     return one.slot == other.slot and abs(lags.gap(one, other)) < limit_chips

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prach.host.refine.antennas import decorrelated, usable_bins
-from prach.host.refine.estimate import Estimate
+from prach.host.refine.branches import decorrelated, usable_bins
+from prach.host.refine.cancellation import find_paths
+from prach.host.refine.estimate import PhoneEstimate
 from prach.host.refine.fit import Fit, energies
-from prach.host.refine.folding import Arrival, fold
+from prach.host.refine.fit_changes import offsets_tried
+from prach.host.refine.folding import PathArrival, fold
 from prach.host.refine.ghosts import without_ghosts
-from prach.host.refine.moves import offsets_searched
 from prach.host.refine.noise import steady_share
 from prach.host.refine.paths import Band
-from prach.host.refine.search import find_paths
 from prach.model.combining import Combining
 from prach.model.threshold import threshold_ratio
 
@@ -22,7 +22,9 @@ _FIT_DEPTH = 0.3
 _OFFSET_SIGMAS = 2.5  # a smaller carrier offset is not allowed to move the delay
 
 
-def estimates_from_bins(bins: np.ndarray, band: Band, pfa: float, floor: float) -> list[Estimate]:
+def estimates_from_bins(
+    bins: np.ndarray, band: Band, pfa: float, floor: float
+) -> list[PhoneEstimate]:
     """`floor` is the least power to report, as a share of the strongest phone's."""
     bins = bins.reshape(band.combining.branches, band.lags.length)
     kept = usable_bins(bins)
@@ -56,13 +58,13 @@ def estimates_from_bins(bins: np.ndarray, band: Band, pfa: float, floor: float) 
             excess = min((looks - 1) / float((powers / bin_noises).sum()), 0.5)
             powers *= (1 - excess) / _presence(fit, group.strongest, offset_bins)
             snr = float((powers / bin_noises).mean())
-            estimates.append(Estimate(group, unit * float(powers.mean()), snr, offset_bins))
+            estimates.append(PhoneEstimate(group, unit * float(powers.mean()), snr, offset_bins))
     return estimates
 
 
 def path_threshold(band: Band, looks: int, pfa: float) -> float:
     """The drop in cost that a new path must bring, summed over that many branches."""
-    searches = offsets_searched(band.reach)
+    searches = offsets_tried(band.reach)
     return looks * threshold_ratio(band.cell, pfa, Combining(stretches=looks), searches)
 
 
@@ -86,7 +88,7 @@ def _presence(fit: Fit, index: int, offset_bins: float) -> float:
     return gated * fit.band.fold_gain(offset_bins) ** 2
 
 
-def _arrivals(fit: Fit, noise: float) -> list[Arrival]:
+def _arrivals(fit: Fit, noise: float) -> list[PathArrival]:
     covariance, count = fit.covariance, len(fit.paths)
     powers, strengths = fit.powers, fit.strengths
     arrivals = []
@@ -97,6 +99,6 @@ def _arrivals(fit: Fit, noise: float) -> list[Arrival]:
             lag_chips -= covariance[n, count + n] / offset_variance * path.offset_bins
         sigma_chips = math.sqrt(abs(covariance[n, n]) * noise)
         arrivals.append(
-            Arrival(path.slot, lag_chips, sigma_chips, powers[n], strengths[n], path.order > 0)
+            PathArrival(path.slot, lag_chips, sigma_chips, powers[n], strengths[n], path.order > 0)
         )
     return arrivals

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from prach.host.refine.estimate import Estimate
-from prach.host.refine.folding import Arrival, fold
+from prach.host.refine.estimate import PhoneEstimate
+from prach.host.refine.folding import PathArrival, fold
 from prach.host.refine.lags import Lags
 from prach.model.cell import BaseCell
 from prach.model.combining import Combining
@@ -24,7 +24,7 @@ _LEAST_NOISE_SHARE = 0.01
 
 def estimates_from_peaks(
     measurement: Measurement, cell: BaseCell, pfa: float, floor: float
-) -> list[Estimate]:
+) -> list[PhoneEstimate]:
     """The carrier offset is not estimated, and images and sidelobes are judged by power alone."""
     lags, combining = Lags.of(cell), Combining.for_cell(cell, measurement.antennas)
     phones = _phones(measurement, lags, combining, pfa, floor)
@@ -39,11 +39,11 @@ def estimates_from_peaks(
         variance = 1.5 * noise / (combining.branches * power) * (peak.power / power)
         sigma_chips = math.hypot(math.sqrt(variance) / math.pi, peak.coarse * coarse_sigma_chips)
         slot, strength = cell.preamble(peak.preamble).slot, combining.branches * power / noise
-        arrivals.append(Arrival(slot, peak.lag_s / lags.chip_s, sigma_chips, power, strength))
+        arrivals.append(PathArrival(slot, peak.lag_s / lags.chip_s, sigma_chips, power, strength))
     groups = fold(arrivals, lags)
     powers = [sum(arrivals[n].power for n in group.members) for group in groups]
     return [
-        Estimate(group, power, power / noise, coarse=phones[group.strongest].coarse)
+        PhoneEstimate(group, power, power / noise, coarse=phones[group.strongest].coarse)
         for group, power in zip(groups, powers, strict=True)
     ]
 

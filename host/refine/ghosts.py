@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from prach.host.refine.folding import ECHO_SHARE, Arrival, Group, is_scattered
+from prach.host.refine.folding import ECHO_SHARE, Group, PathArrival, is_scattered
 from prach.host.refine.lags import Lags
 
 _MIRROR_SHARE = 10 ** (-25 / 10)  # what an uncalibrated receiver's I/Q imbalance leaves
@@ -13,7 +13,9 @@ _DOPPLER_REACH = 3
 _DOPPLER_CHIPS = 1.0
 
 
-def without_ghosts(groups: Sequence[Group], arrivals: Sequence[Arrival], lags: Lags) -> list[Group]:
+def without_ghosts(
+    groups: Sequence[Group], arrivals: Sequence[PathArrival], lags: Lags
+) -> list[Group]:
     return [
         group
         for group in groups
@@ -21,7 +23,7 @@ def without_ghosts(groups: Sequence[Group], arrivals: Sequence[Arrival], lags: L
     ]
 
 
-def _is_ghost(copy: Arrival, phone: Group, arrivals: Sequence[Arrival], lags: Lags) -> bool:
+def _is_ghost(copy: PathArrival, phone: Group, arrivals: Sequence[PathArrival], lags: Lags) -> bool:
     source, cell = arrivals[phone.strongest], lags.cell
     share, root = copy.power / source.power, cell.roots[source.slot]
     if share >= ECHO_SHARE:

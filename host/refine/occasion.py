@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from prach.host.detection import Detection
+from prach.host.records.detection import Detection
 from prach.host.refine.from_bins import estimates_from_bins
 from prach.host.refine.from_peaks import estimates_from_peaks
 from prach.host.refine.lags import Lags

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from prach.host.refine.fit import Fit
-from prach.host.refine.moves import new_path
+from prach.host.refine.fit_changes import new_path
 from prach.host.refine.paths import Path
 
 _STRONG_SHARE = 0.1

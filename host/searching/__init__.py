@@ -3,8 +3,8 @@
 `search_watches` serves `prach detect --search`; `search_recording` is its work on one watch.
 """
 
-from prach.host.searching.search import search_carrier_offset, search_recording
+from prach.host.searching.bursts import search_carrier_offset, search_recording
+from prach.host.searching.frequency_positions import search_watches
 from prach.host.searching.sighting import Sighting
-from prach.host.searching.watching import search_watches
 
 __all__ = ["Sighting", "search_carrier_offset", "search_recording", "search_watches"]

@@ -18,7 +18,7 @@ _SKIRT_SHARE = 1 / 12  # of the band; the filter then rings for a few chips only
 
 
 @dataclass(frozen=True)
-class Layout:
+class BurstLayout:
     """A format's times in points, which are the samples of the narrow band."""
 
     format: Format
@@ -88,7 +88,7 @@ class Block:
     def __init__(
         self,
         recording: Recording,
-        layout: Layout,
+        layout: BurstLayout,
         first_bin: int,
         cfo_hz: float,
         first: int,

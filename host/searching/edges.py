@@ -10,8 +10,8 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import softmax
 
 from prach.host.searching.baseband import Block
-from prach.host.searching.examiner import Tone
 from prach.host.searching.onsets import NO_PREAMBLE, Onsets, onsets
+from prach.host.searching.window_detector import WindowPeak
 from prach.model.cell import BaseCell
 
 SETTLING_ODDS = 10_000
@@ -26,10 +26,10 @@ _LEAST_NOISE = 1e-4  # of the window's power: no model of an edge is better than
 
 
 @dataclass(frozen=True, eq=False)
-class Burst:
+class BurstEdges:
     """A phone and the posterior of its onsets. Times are in points, and of its first path."""
 
-    tone: Tone
+    tone: WindowPeak
     onsets: Onsets
     posterior: np.ndarray
     preamble: int | None
@@ -58,7 +58,9 @@ class Burst:
         return math.sqrt(self.posterior @ (self.onsets.begin - self.begin) ** 2)
 
 
-def find_edges(block: Block, cell: BaseCell, start: int, tones: Sequence[Tone]) -> list[Burst]:
+def find_edges(
+    block: Block, cell: BaseCell, start: int, tones: Sequence[WindowPeak]
+) -> list[BurstEdges]:
     """`tones` are those of the window that begins at `start`, the strongest first."""
     layout = block.layout
     reach = math.ceil(layout.burst)
@@ -116,7 +118,7 @@ def find_edges(block: Block, cell: BaseCell, start: int, tones: Sequence[Tone]) 
         if preamble != _settled(choice, *wary):
             preamble = None
         posterior = sum(softmax(early + late + choice.log_prior) for early, late in (bold, wary))
-        bursts.append(Burst(tone, choice, np.asarray(posterior) / 2, preamble, energy))
+        bursts.append(BurstEdges(tone, choice, np.asarray(posterior) / 2, preamble, energy))
     return bursts
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prach.host.searching.baseband import Layout
+from prach.host.searching.baseband import BurstLayout
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
 from prach.model.tables import PREAMBLE_COUNT
@@ -36,7 +36,7 @@ def onsets(
     A cyclic shift and a delay move the peak alike, so each preamble of the root implies its own
     beginning, and so does each image of a restricted set and each length of prefix.
     """
-    layout, reach = Layout(cell.format), cell.image_reach
+    layout, reach = BurstLayout(cell.format), cell.image_reach
     own = [n for n in range(PREAMBLE_COUNT) if cell.preamble(n).root == root]
     shifts = np.array([cell.preamble(n).shift_chips for n in own])
     whole = round(offset_bins) if reach else 0

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from prach.host.searching.baseband import Block, Layout
+from prach.host.searching.baseband import Block, BurstLayout
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
 from prach.model.combining import Combining
@@ -29,7 +29,7 @@ class Screen:
     """The detector's statistic in single precision, at every lag of a cell's roots."""
 
     def __init__(self, cell: BaseCell, antennas: int, threshold: float) -> None:
-        self.layout = layout = Layout(cell.format)
+        self.layout = layout = BurstLayout(cell.format)
         self._roots, self._threshold = cell.roots, threshold
         self._combining = combining = Combining.for_cell(cell, antennas)
         self._images = np.arange(-cell.image_reach, cell.image_reach + 1)

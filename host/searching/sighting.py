@@ -2,8 +2,8 @@
 
 from dataclasses import asdict, dataclass
 
-from prach.host.arrival import RECORDING_TIME
-from prach.host.detection import FORMAT_VERSION
+from prach.host.records.arrival import RECORDING_TIME
+from prach.host.records.detection import FORMAT_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)

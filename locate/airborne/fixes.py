@@ -18,7 +18,7 @@ _ASTRAY = 18.4  # squared sigmas that noise reaches once in 10,000 times
 
 
 @dataclass(frozen=True)
-class Reporter:
+class PositionMaker:
     problem: Problem
     power_unit: str  # "dbm" or "dbfs"
     frequency_hz: float
@@ -49,7 +49,7 @@ class Reporter:
         return [words for words, holds in doubts.items() if holds]
 
     def filtered(
-        self, name: str, tuning: kalman.Tuning, found: Smoothed, samples: set[int]
+        self, name: str, tuning: kalman.NoiseTuning, found: Smoothed, samples: set[int]
     ) -> Iterator[tuple[int, Position]]:
         """The filter's estimate after each sample. The smoother gives its R, and checks it."""
         problem, noise_db = self.problem, found.noise_db

@@ -18,7 +18,7 @@ _NUDGES = 1e-4 * np.array([[0, 0], [1, 0], [0, 1]])  # radians, for the patterns
 _LOG_RANGES = (0.0, 6.0)  # a filter that has lost its way must still give numbers
 
 
-class Tuning(NamedTuple):
+class NoiseTuning(NamedTuple):
     """R is multiplied by δ(t) = δ0 / 2t + δs (equation 4.24), and Q is q times the identity."""
 
     delta_0_s: float = 100.0
@@ -27,10 +27,10 @@ class Tuning(NamedTuple):
     power_q_db2: float = 0.0  # added to the power's variance at each sample
 
 
-PLAIN = Tuning(0.0, 1.0)
+PLAIN = NoiseTuning(0.0, 1.0)
 
 
-class Estimate(NamedTuple):
+class FilterEstimate(NamedTuple):
     """A row for each run."""
 
     points_m: np.ndarray
@@ -73,9 +73,9 @@ def run(
     noise_db: float,
     starts: np.ndarray,
     start_sigmas: np.ndarray,
-    tuning: Tuning,
+    tuning: NoiseTuning,
     wanted: set[int],
-) -> Iterator[Estimate]:
+) -> Iterator[FilterEstimate]:
     """The estimate after each of the `wanted` samples.
 
     `powers_db` is (runs, samples, antennas), with NaN for none. `starts` are the first states.
@@ -118,7 +118,7 @@ def run(
         if sample in wanted:
             offsets_m, to_body = _cartesian(states)
             to_ground = turn.T @ to_body
-            yield Estimate(
+            yield FilterEstimate(
                 point_m + offsets_m @ turn,
                 to_ground @ covariances[:, :3, :3] @ to_ground.transpose(0, 2, 1),
                 states[:, 3].copy(),

@@ -8,7 +8,7 @@ import numpy as np
 from prach.locate.airborne.antennas import ANGLES_DEG, Antenna, Rig, beam_cut_db
 from prach.locate.airborne.flight import Track, first_metre_loss_db
 from prach.locate.ground import Ground
-from prach.locate.simulation import FRAME
+from prach.locate.trial_frame import FRAME
 
 NAUTICAL_MILE_M = 1852.0
 SPEED_M_S = 120 * NAUTICAL_MILE_M / 3600

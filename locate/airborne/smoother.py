@@ -12,10 +12,10 @@ from scipy.special import chdtri
 
 from prach.locate.airborne.antennas import Rig
 from prach.locate.airborne.flight import Track
+from prach.locate.costs import RIVAL_COST, Local, covariance_m2
 from prach.locate.ground import Ground
 from prach.locate.least_squares import local, minimise, spreads_m2
-from prach.locate.sites import SEARCH_RANGE_M
-from prach.locate.solver import RIVAL_COST, Local, covariance_m2
+from prach.locate.sites import FURTHEST_PHONE_M
 from prach.locate.uncertainty import squared_sigmas
 from prach.model.errors import InputError
 
@@ -78,7 +78,7 @@ class Problem:
         count, size = points_m.shape
         nudged_m = (points_m[:, None] + _NUDGE_M * np.eye(size + 1, size, -1)).reshape(-1, size)
         beyond_m = np.linalg.norm(nudged_m - self.track.points_m[0, :size], axis=1)
-        wall = np.maximum(beyond_m - self.track.span_m - SEARCH_RANGE_M, 0) / _WALL_M
+        wall = np.maximum(beyond_m - self.track.span_m - FURTHEST_PHONE_M, 0) / _WALL_M
         rows = np.column_stack([self.residuals(nudged_m).reshape(len(wall), -1), wall])
         rows = rows.reshape(count, size + 1, -1)
         return local(rows[:, 0], (rows[:, :1] - rows[:, 1:]).transpose(0, 2, 1) / _NUDGE_M)

@@ -28,14 +28,14 @@ class Survey(NamedTuple):
     height_sigmas_m: np.ndarray
 
 
-class Settings(NamedTuple):
+class MapSettings(NamedTuple):
     steps: Steps = Steps()
     polygon_confidence: float = DEFAULT_CONFIDENCE
     confidence: float = DEFAULT_CONFIDENCE
     corners: int = MOST_CORNERS
     min_points: int = LEAST_POINTS
 
-    def checked(self) -> "Settings":
+    def checked(self) -> "MapSettings":
         require_confidence(self.confidence)
         require_confidence(self.polygon_confidence)
         for name, step in (("timing advance", self.steps.advance), ("power", self.steps.power_db)):
@@ -50,7 +50,7 @@ class Settings(NamedTuple):
         return max(self.min_points, least_points(max(self.confidence, self.polygon_confidence)))
 
 
-class Cluster(NamedTuple):
+class SurveyCluster(NamedTuple):
     """Phones with rare fingerprints gather at a cell's edges. A region drawn around all of the
     cell's phones would miss them, so the coarser fingerprints get another for them alone."""
 
@@ -60,17 +60,17 @@ class Cluster(NamedTuple):
 
 @dataclass(frozen=True)
 class RadioMap:
-    settings: Settings
+    settings: MapSettings
     power_unit: str
     levels: tuple[str, ...]  # of the survey's own fingerprints
-    regions: dict[Cluster, Region]
+    regions: dict[SurveyCluster, Region]
 
-    def match(self, key: Fingerprint) -> Cluster | None:
+    def match(self, key: Fingerprint) -> SurveyCluster | None:
         """The finest cluster on the map that `key` falls under."""
         coarser = key.chain()[1:]
         # The leftovers speak only for phones that were measured as the survey's were.
-        leftovers = [Cluster(each, True) for each in coarser if key.level in self.levels]
-        tried = [Cluster(key), *leftovers, *map(Cluster, coarser)]
+        leftovers = [SurveyCluster(each, True) for each in coarser if key.level in self.levels]
+        tried = [SurveyCluster(key), *leftovers, *map(SurveyCluster, coarser)]
         return next((each for each in tried if each in self.regions), None)
 
     def locate(
@@ -108,7 +108,7 @@ class RadioMap:
         )
 
 
-def clusters(keys: Sequence[Fingerprint], needed: int) -> dict[Cluster, list[int]]:
+def clusters(keys: Sequence[Fingerprint], needed: int) -> dict[SurveyCluster, list[int]]:
     """The rows of each cluster that has enough of them."""
     own: dict[Fingerprint, list[int]] = defaultdict(list)
     whole: dict[Fingerprint, list[int]] = defaultdict(list)
@@ -118,22 +118,26 @@ def clusters(keys: Sequence[Fingerprint], needed: int) -> dict[Cluster, list[int
         for each in key.chain():
             if each == key or each.level in _ASKED_FOR:
                 whole[each] += rows
-    groups = {Cluster(key): rows for key, rows in whole.items() if len(rows) >= needed}
-    left = [key for key in own if Cluster(key) not in groups]
+    groups = {SurveyCluster(key): rows for key, rows in whole.items() if len(rows) >= needed}
+    left = [key for key in own if SurveyCluster(key) not in groups]
     for level in _FALLBACKS:
         above = {key: each for key in left for each in key.chain()[1:] if each.level == level}
-        pooled: dict[Cluster, list[int]] = defaultdict(list)
+        pooled: dict[SurveyCluster, list[int]] = defaultdict(list)
         for key, each in above.items():
-            pooled[Cluster(each, True)] += own[key]
+            pooled[SurveyCluster(each, True)] += own[key]
         groups |= {cluster: rows for cluster, rows in pooled.items() if len(rows) >= needed}
-        left = [key for key in left if key not in above or Cluster(above[key], True) not in groups]
+        left = [
+            key for key in left if key not in above or SurveyCluster(above[key], True) not in groups
+        ]
     return groups
 
 
 def build(
     survey: Survey,
-    settings: Settings,
-    progress: Callable[[Iterable[Cluster], int], Iterable[Cluster]] = lambda items, _: items,
+    settings: MapSettings,
+    progress: Callable[[Iterable[SurveyCluster], int], Iterable[SurveyCluster]] = lambda items, _: (
+        items
+    ),
 ) -> RadioMap:
     keys = list(fingerprints(survey.seen, settings.steps))
     groups = clusters(keys, settings.needed)

@@ -8,7 +8,7 @@ import numpy as np
 from prach.locate.fingerprint.keys import Observations
 from prach.locate.fingerprint.radio_map import Survey
 from prach.locate.ranges.units import UNITS
-from prach.locate.simulation import FRAME
+from prach.locate.trial_frame import FRAME
 
 ADVANCE_SIGMA_M = 150.0
 HEIGHT_SIGMA_M = 30.0

@@ -7,17 +7,17 @@ import numpy as np
 
 from prach.locate.position import Position
 from prach.locate.ranges.rings import Sector, arc_m, ring_position, serving_ring
-from prach.locate.ranges.solver import FINEST_M, Layout, solve
+from prach.locate.ranges.solver import FINEST_M, RangeGeometry, solve
 
 _MISSING_COST = 9.0  # two circles that miss each other by three sigmas
 
 
-class Report(NamedTuple):
+class RangeReport(NamedTuple):
     """What was measured of one phone. The serving site comes first."""
 
     phone: str
     names: tuple[str, ...]
-    layout: Layout
+    layout: RangeGeometry
     measured_m: np.ndarray
     sector: Sector = Sector()
 
@@ -33,7 +33,7 @@ def distinct_sites(sites_m: np.ndarray) -> int:
     return int((~np.tril(apart_m < 10 * FINEST_M, -1).any(axis=1)).sum())
 
 
-def locate(report: Report, confidence: float, number: int = 1) -> list[Position]:
+def locate(report: RangeReport, confidence: float, number: int = 1) -> list[Position]:
     layout, sites = report.layout, distinct_sites(report.layout.sites_m)
     positions = _points(report, confidence) if sites > 1 else []
     extra: dict[str, object] = {"method": "ranges", "phone_name": report.phone or None}
@@ -61,7 +61,7 @@ def locate(report: Report, confidence: float, number: int = 1) -> list[Position]
     ]
 
 
-def _points(report: Report, confidence: float) -> list[tuple[np.ndarray, Position]]:
+def _points(report: RangeReport, confidence: float) -> list[tuple[np.ndarray, Position]]:
     layout = report.layout
     found = solve(layout, report.measured_m[None], confidence)
     spare = len(report.names) > 2

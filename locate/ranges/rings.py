@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from prach.locate.position import Position
-from prach.locate.ranges.solver import FINEST_M, Layout
+from prach.locate.ranges.solver import FINEST_M, RangeGeometry
 
 
 class Sector(NamedTuple):
@@ -52,7 +52,7 @@ def arc_m(centre_m: np.ndarray, radius_m: float, sector: Sector, steps: int = 12
     return points_m
 
 
-def serving_ring(layout: Layout, range_m: float, sector: Sector, confidence: float) -> Ring:
+def serving_ring(layout: RangeGeometry, range_m: float, sector: Sector, confidence: float) -> Ring:
     half_m = max(layout.sigmas_m[0] * math.sqrt(chdtri(1, 1 - confidence)), FINEST_M)
     edges_m = np.zeros((2, len(layout.sites_m)))
     edges_m[:, 0] = range_m - half_m, range_m + half_m
@@ -60,7 +60,7 @@ def serving_ring(layout: Layout, range_m: float, sector: Sector, confidence: flo
     return Ring(layout.sites_m[0, :2], inner_m, max(outer_m, half_m), sector)
 
 
-def ring_position(layout: Layout, ring: Ring, confidence: float) -> Position:
+def ring_position(layout: RangeGeometry, ring: Ring, confidence: float) -> Position:
     """The ellipse encloses the band. Its centre is the site, or the middle of a sector's arc."""
     outlines_m = ring.outlines_m()
     point_m, shape_m2 = ring.centre_m, np.eye(2)

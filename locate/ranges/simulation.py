@@ -5,33 +5,33 @@ from typing import NamedTuple
 import numpy as np
 
 from prach.locate.ground import Ground
-from prach.locate.ranges.solver import Layout
+from prach.locate.ranges.solver import RangeGeometry
 from prach.locate.ranges.units import Units
 
 
-class Scenario(NamedTuple):
+class PaperScenario(NamedTuple):
     """In the paper's units, whose size it leaves open."""
 
     sites: tuple[tuple[float, float], ...]
     phone: tuple[float, float]
 
-    def layout(self, unit_m: float, sigma_m: float, differences: bool = False) -> Layout:
+    def layout(self, unit_m: float, sigma_m: float, differences: bool = False) -> RangeGeometry:
         count = len(self.sites)
         sites_m = np.pad(np.array(self.sites) * unit_m, [(0, 0), (0, 1)])
         is_difference = (np.arange(count) > 0) & differences
-        return Layout(
+        return RangeGeometry(
             Ground.grid(np.zeros(2)), sites_m, 0.0, is_difference, np.full(count, sigma_m)
         )
 
 
 SCENARIOS = {
-    1: Scenario(((-1.0, -1.0), (2.0, 2.0), (3.0, 4.0)), (7.0, 8.0)),
-    2: Scenario(((-6.0, 8.0), (-4.0, -7.0), (8.0, 8.0)), (2.0, 3.0)),
+    1: PaperScenario(((-1.0, -1.0), (2.0, 2.0), (3.0, 4.0)), (7.0, 8.0)),
+    2: PaperScenario(((-6.0, 8.0), (-4.0, -7.0), (8.0, 8.0)), (2.0, 3.0)),
 }
 
 
 def measure(
-    layout: Layout, phone_m: np.ndarray, count: int, rng: np.random.Generator
+    layout: RangeGeometry, phone_m: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Rows of measurements. A difference is between two arrivals, each with its own error."""
     exact_m = layout.predict(phone_m[None])[0]

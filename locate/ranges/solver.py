@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from prach.locate.costs import RIVAL_COST, Local, covariance_m2
 from prach.locate.ground import Ground
 from prach.locate.least_squares import local, minimise, spreads_m2
-from prach.locate.solver import RIVAL_COST, Local, covariance_m2
 from prach.locate.uncertainty import squared_sigmas
 
 FINEST_M = 1e-3  # no measurement is trusted further
@@ -19,7 +19,7 @@ _FALSE_ALARMS = 1e-3
 
 
 @dataclass(frozen=True)
-class Layout:
+class RangeGeometry:
     """Each site gives its range, or its range less that of the serving site, which comes first."""
 
     ground: Ground
@@ -88,7 +88,7 @@ class Solutions(NamedTuple):
     inconsistent: np.ndarray
 
 
-def closed_form(layout: Layout, measured_m: np.ndarray) -> np.ndarray:
+def closed_form(layout: RangeGeometry, measured_m: np.ndarray) -> np.ndarray:
     """The paper's equation 7, and its least-squares form for more than three sites.
 
     Subtracting the serving site's circle from each other one leaves a straight line. Sites in a
@@ -100,7 +100,7 @@ def closed_form(layout: Layout, measured_m: np.ndarray) -> np.ndarray:
     return layout.sites_m[0, :2] + sides_m2 @ np.linalg.pinv(others_m, rcond=_IN_LINE).T
 
 
-def _starts_m(layout: Layout, measured_m: np.ndarray) -> np.ndarray:
+def _starts_m(layout: RangeGeometry, measured_m: np.ndarray) -> np.ndarray:
     """The closed form, and that point moved onto the serving circle on each side of the line."""
     first_m, (along, across) = closed_form(layout, measured_m), layout.axes
     along_m = (first_m - layout.sites_m[0, :2]) @ along
@@ -111,7 +111,7 @@ def _starts_m(layout: Layout, measured_m: np.ndarray) -> np.ndarray:
     return np.stack([first_m, *(foot_m + s * aside_m[:, None] * across for s in (1, -1))], axis=1)
 
 
-def solve(layout: Layout, measured_m: np.ndarray, confidence: float) -> Solutions:
+def solve(layout: RangeGeometry, measured_m: np.ndarray, confidence: float) -> Solutions:
     """Each row of `measured_m` is one phone's. It takes two sites, or three if `scaled`."""
     count, spare = len(measured_m), len(layout.sites_m) - 2
     every = np.arange(count)
@@ -149,7 +149,7 @@ def solve(layout: Layout, measured_m: np.ndarray, confidence: float) -> Solution
 
 
 def _noise(
-    layout: Layout, cost: np.ndarray, rival_cost: np.ndarray, spare: int, confidence: float
+    layout: RangeGeometry, cost: np.ndarray, rival_cost: np.ndarray, spare: int, confidence: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The factor on the variances, the rival's excess cost, and whether the misfit is a fault."""
     if layout.scaled:

@@ -4,11 +4,12 @@ import csv
 import re
 from collections import defaultdict
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 
-PIN_LIST = Path(__file__).parents[3] / "shared" / "facts" / "vc707_pins.csv"
+from tests.folders import SHARED
+
+PIN_LIST = SHARED / "facts" / "vc707_pins.csv"
 
 # The transceivers' pins are timed inside the PCIe core.
 _TRANSCEIVER = re.compile(r"port:pcie_x1_0__(rx|tx|refclk)__")

@@ -2,6 +2,8 @@
 
 import importlib
 import json
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -98,3 +100,26 @@ def test_verilog_ports(build):
 
 def test_register_addresses():
     assert released("registers").items() <= interface.registers().items()
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "import prach.host.studies.carrier as old, prach.host.evaluation.studies.carrier_finding "
+        "as new; assert old is new",
+        "from prach.host.studies import results; assert results.Result.__name__ == 'Outcome'",
+        "import prach.locate.solver; prach.locate.solver.Local",
+        "from prach.locate.tdoa import *; locate, Options",
+        "from prach.locate import tdoa; tdoa.prepare, tdoa.Located",
+        "from prach.host.methods.table import *; Table",
+        "from prach.host.board import opening, open_board; assert opening.open_board is open_board",
+        "import pickle; assert pickle.loads(b'cprach.host.detection\\nDetection\\n.').to_record",
+    ],
+)
+def test_old_paths_in_a_fresh_program(program):
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_name_that_never_was_is_still_an_error():
+    with pytest.raises(ImportError):
+        from prach.locate.tdoa import nothing  # noqa: F401

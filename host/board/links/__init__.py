@@ -1,0 +1,1 @@
+"""The ways to a board's bus: a serial line and PCIe."""

@@ -1,0 +1,1 @@
+"""A board without hardware: the receiver's Verilog, compiled and fed at its pins."""

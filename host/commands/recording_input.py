@@ -1,0 +1,96 @@
+"""Opens a recording as `detect` and `compare` do."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from prach.host import console
+from prach.host.cell_file import read_cell
+from prach.host.commands.options import parse_hertz, parse_optional_hertz, parse_start
+from prach.host.engines.setup import Setup
+from prach.host.pipeline import Watch, estimate_carrier_offset, watches
+from prach.host.recordings import Recording, open_recording
+from prach.host.recordings.preparation import carrier_offset_hz
+from prach.host.recordings.subframes import Subframe
+from prach.model.cell import BaseCell
+
+
+class Opened(NamedTuple):
+    recording: Recording
+    cell: BaseCell
+    carrier_at_hz: float  # from the recording's centre
+
+    def watches(
+        self, start: str, cfo: str, pfa: float, lanes: int = 1, search: bool = False
+    ) -> list[Watch]:
+        """From the options of those names. With `auto`, it first looks for the carrier offset."""
+        watching = partial(
+            watches,
+            self.recording,
+            self.cell,
+            start=parse_start(start),
+            pfa=pfa,
+            lanes=lanes,
+            carrier_at_hz=self.carrier_at_hz,
+        )
+        if cfo.strip().lower() != "auto":
+            return watching(cfo_hz=parse_hertz(cfo, "--cfo"))
+        uncorrected = watching()
+        for watch in uncorrected:
+            if (found_hz := _carrier_offset_hz(watch, search)) is not None:
+                console.note(f"Carrier offset: {found_hz:+.0f} Hz")
+                return watching(cfo_hz=found_hz)
+        console.note(
+            "warning: cannot find the carrier offset: no burst is strong enough to settle it. "
+            "Going on without a correction, so preambles may be wrong"
+        )
+        return uncorrected
+
+
+def _carrier_offset_hz(watch: Watch, search: bool) -> float | None:
+    if search:
+        from prach.host.searching import search_carrier_offset
+
+        shown = partial(console.progress, label="Carrier offset, blocks")
+        return search_carrier_offset(watch.recording, watch.setup, shown)
+    (stream,) = streams([watch], gaps=False, label="Carrier offset, occasions")
+    return estimate_carrier_offset(stream, watch)
+
+
+@contextmanager
+def open_input(
+    path: Path,
+    cell_path: Path,
+    *,
+    n_prb: int | None = None,
+    rate: str | None = None,
+    datatype: str | None = None,
+    antenna: int | None = None,
+    carrier: str | None = None,
+    center: str | None = None,
+) -> Iterator[Opened]:
+    cell = read_cell(cell_path, n_prb)
+    rate_hz = parse_optional_hertz(rate, "--rate")
+    carrier_hz = parse_optional_hertz(carrier, "--carrier")
+    center_hz = parse_optional_hertz(center, "--center")
+    with open_recording(path, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna) as source:
+        yield Opened(source, cell, carrier_offset_hz(source, carrier_hz, center_hz))
+
+
+def streams(every: Sequence[Watch], gaps: bool, label: str = "") -> list[Iterator[Subframe]]:
+    """Each watch's subframes. They are read in step, so the first shows the progress of all."""
+    first, *others = (watch.subframes(gaps) for watch in every)
+    label = label or ("Subframes" if gaps else "Occasions")
+    return [console.progress(first, every[0].subframe_count(gaps), label), *others]
+
+
+@contextmanager
+def open_run(
+    path: Path, cell_path: Path, *, pfa: float
+) -> Iterator[tuple[Setup, Iterator[Subframe]]]:
+    """The setup and every subframe, for a cell with one frequency position."""
+    with open_input(path, cell_path) as opened:
+        (watch,) = watches(opened.recording, opened.cell, pfa=pfa)
+        yield watch.setup, streams([watch], gaps=True)[0]

@@ -1,0 +1,68 @@
+"""`prach board`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from prach.host import console
+from prach.host.commands import board_options, options
+
+
+def board(
+    recording: options.RecordingArgument,
+    cell: options.CellOption,
+    rate: options.RateOption = None,
+    datatype: options.DatatypeOption = None,
+    start: options.StartOption = "0:0",
+    antenna: options.AntennaOption = None,
+    n_prb: options.NPrbOption = None,
+    resource: board_options.ResourceOption = None,
+    lanes: options.LanesOption = 1,
+    alias: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="A symbolic link to make, as a port's lasting name."),
+    ] = None,
+) -> None:
+    """Simulate a board that hears REC, on a pseudo-terminal whose path is printed first."""
+    from prach.host.board.board import Board
+    from prach.host.board.links.serial_link import SerialLink
+    from prach.host.board.simulated.playback import radio_samples
+    from prach.host.board.simulated.simulated_board import SimulatedBoard
+    from prach.host.board.simulated.terminal import open_terminal, serve
+    from prach.host.commands.stopping import stop_requests
+    from prach.host.engines.setup import Setup
+    from prach.host.recordings import open_recording
+    from prach.host.recordings.subframes import subframes
+    from prach.model.timing import FRAME_ZERO, SampleGrid
+
+    the_cell = board_options.read_watched_cell(cell, n_prb, resource)
+    first = options.parse_start(start)
+    rate_hz = options.parse_optional_hertz(rate, "--rate")
+    with ExitStack() as stack:
+        source = open_recording(
+            recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna
+        )
+        stack.enter_context(source)
+        grid = SampleGrid.from_rate(source.sample_rate_hz, the_cell.format)
+        build = Setup(the_cell, grid, first, lanes=lanes, antennas=source.channels).build
+        next(subframes(source, the_cell, grid, first), None)  # refuses one that is too short
+        simulated = SimulatedBoard(
+            build,
+            lambda: radio_samples(subframes(source, the_cell, grid, first), grid),
+            announce=console.note,
+        )
+        stack.enter_context(simulated)
+        carrier_hz = source.center_frequency_hz or 0
+        lowest_hz, highest_hz = board_options.CARRIER_RANGE_HZ
+        Board(SerialLink(simulated, "the simulated board")).remember_tuning(
+            grid.rate_hz, carrier_hz if lowest_hz <= carrier_hz <= highest_hz else None
+        )
+        stopped = stack.enter_context(stop_requests())
+        terminal, path = stack.enter_context(open_terminal(alias))
+        console.print_line(path)
+        origin = "" if first == FRAME_ZERO else f" --start {first.sfn}:{first.subframe}"
+        origin += f" --resource {resource}" if resource else ""
+        console.note(f"The recording waits for `prach listen{origin}`. Ctrl-C ends the board")
+        serve(simulated, terminal, console.note, stopped)

@@ -1,0 +1,1 @@
+"""Measures the detector: accuracy, conformance, speed, and fixed point against float."""

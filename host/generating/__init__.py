@@ -1,0 +1,1 @@
+"""Recordings that are made up: phones, interference and whole scenes."""

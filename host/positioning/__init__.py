@@ -1,0 +1,1 @@
+"""The files that the locating methods read and write."""

@@ -1,0 +1,1 @@
+"""What a receiver says of a phone: detections, and their times of arrival."""

@@ -1,0 +1,230 @@
+"""From a recording that starts at an unknown time to one record for each burst."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from prach.host.engines.engines import open_engine
+from prach.host.engines.setup import Setup
+from prach.host.engines.simulators import Announce
+from prach.host.recordings import Recording
+from prach.host.refine import find_carrier_offset
+from prach.host.searching.baseband import Block, BurstLayout
+from prach.host.searching.edges import BurstEdges, find_edges
+from prach.host.searching.open_cell import OpenCell
+from prach.host.searching.screen import Screen
+from prach.host.searching.sighting import Sighting
+from prach.host.searching.sweep import Progress, Sweep, no_progress
+from prach.host.searching.window_detector import WindowDetector
+from prach.model import zadoff_chu
+from prach.model.cell import BaseCell
+from prach.model.combining import Combining
+from prach.model.errors import InputError
+from prach.model.tables import SUBFRAME_TS
+from prach.model.threshold import gateware_pfa, threshold_ratio
+from prach.model.timing import FRAME_ZERO
+
+LEAST_SHARE = 0.5  # of a sequence: less leaves the lag in doubt
+
+# Sliding a window by its own length gives noise this many fresh chances, as measured.
+_SEARCHES_PER_SEQUENCE = 12
+_GUARD_CHIPS = 3  # the filter rings for this long
+_SURE_SHARE = 0.2
+_WORTH_MOVING = 1.0  # of energy over the noise
+
+
+def search_recording(
+    recording: Recording,
+    setup: Setup,
+    engine_name: str = "fixed",
+    station: str = "",
+    *,
+    announce: Announce = lambda _: None,
+    progress: Progress = no_progress,
+) -> Iterator[Sighting]:
+    """The bursts at `setup.cell`'s frequency position, in order of time.
+
+    `setup.pfa` is per millisecond, and `setup.start` plays no part. `progress` wraps the blocks
+    that are read, and is given their count.
+    """
+    cell = setup.cell
+    _require_room(recording, setup)
+    opened, screen = _open(setup)
+    sweep = Sweep(recording, screen, cell.first_bin, setup.cfo_hz)
+    waiting: list[Sighting] = []
+    with open_engine(engine_name, opened, announce) as engine:
+        examiner = WindowDetector(recording, cell, engine, setup.pfa, _searches(cell))
+        for block, done in sweep.blocks(progress):
+            for start in sweep.windows(block):
+                start = max(start, 0)
+                if scrap := _scrap(block, start, screen):
+                    sweep.strike(block, *scrap)
+                    continue
+                start, bursts = _occasion(block, start, cell, screen, examiner)
+                if bursts:
+                    whole = [burst for burst in bursts if _is_whole_enough(block, burst)]
+                    waiting += _sightings(block, whole, setup, station)
+                    sweep.strike(block, *_extent(block.layout, start, bursts))
+            waiting.sort(key=lambda each: (each.sample, each.delay_s))
+            while waiting and waiting[0].sample < done * block.samples_per_point:
+                yield waiting.pop(0)
+    yield from waiting
+
+
+def search_carrier_offset(
+    recording: Recording, setup: Setup, progress: Progress = no_progress
+) -> float | None:
+    """The receiver's offset in hertz beyond `setup.cfo_hz`, if any bursts settle it."""
+    _require_room(recording, setup)
+    opened, screen = _open(setup)
+    sweep = Sweep(recording, screen, setup.cell.first_bin, setup.cfo_hz)
+    count = setup.grid.sequence_samples
+    mixer = np.exp(-2j * np.pi * setup.cfo_hz / setup.grid.rate_hz * np.arange(count))
+
+    def sequences() -> Iterator[np.ndarray]:
+        for block, _ in sweep.blocks(progress):
+            for start in sweep.windows(block):
+                window = block.raw(round(max(start, 0) * block.samples_per_point), count) * mixer
+                yield window if len(window) > 1 else window[0]
+                sweep.strike(block, start, start + block.layout.sequence)
+
+    return find_carrier_offset(sequences(), opened.cell, opened.grid)
+
+
+def _require_room(recording: Recording, setup: Setup) -> None:
+    if recording.sample_count < LEAST_SHARE * setup.grid.sequence_samples:
+        raise InputError(
+            f"{recording.path}: too short, or cut: its {recording.sample_count} samples cannot "
+            f"hold a preamble, which takes {setup.grid.burst_samples} at "
+            f"{setup.grid.rate_hz / 1e6:g} Msps"
+        )
+
+
+def _searches(cell: BaseCell) -> float:
+    """Independent looks at each lag in a millisecond."""
+    return _SEARCHES_PER_SEQUENCE * SUBFRAME_TS / cell.format.sequence_ts
+
+
+def _open(setup: Setup) -> tuple[Setup, Screen]:
+    """The engine's setup, and a screen with the same threshold."""
+    cell = OpenCell.whole_roots(setup.cell)
+    pfa = cell.pfa_like(gateware_pfa(cell, setup.pfa), _searches(setup.cell))
+    threshold = threshold_ratio(cell, pfa, Combining.for_cell(cell, setup.antennas))
+    opened = replace(setup, cell=cell, pfa=pfa, start=FRAME_ZERO)
+    return opened, Screen(setup.cell, setup.antennas, threshold)
+
+
+def _scrap(block: Block, start: int, screen: Screen) -> tuple[float, float] | None:
+    """The span of a badly cut burst in this window, which refinement would take for several."""
+    layout = block.layout
+    at_start, at_end = start < layout.prefix, start + layout.sequence > block.recorded_end
+    if not (at_start or at_end) or (fill := screen.fill(block, start)) >= LEAST_SHARE:
+        return None
+    if screen.is_unmistakable(block, start):
+        _warn_of_cut(at_start)
+    guard = _GUARD_CHIPS * layout.chip
+    return (0, start + fill * layout.sequence + guard) if at_start else (start - guard, math.inf)
+
+
+def _warn_of_cut(at_start: bool) -> None:
+    side = "begins" if at_start else "ends"
+    warnings.warn(f"the recording {side} inside a burst, which is left out", stacklevel=2)
+
+
+def _occasion(
+    block: Block, start: int, cell: BaseCell, screen: Screen, examiner: WindowDetector
+) -> tuple[int, list[BurstEdges]]:
+    """The bursts around a window, and the window that suits them all."""
+
+    def bursts_at(start: int) -> list[BurstEdges]:
+        tones = examiner.examine(block, start, screen.lag_chips(block, start))
+        bursts = find_edges(block, cell, start, tones) if tones else []
+        middle = start + block.layout.sequence / 2  # a neighbour's fringe does not reach it
+        return [burst for burst in bursts if burst.begin < middle < burst.end]
+
+    bursts = bursts_at(start)
+    if bursts and (better := _best_start(block, start, bursts)) != start:
+        return better, bursts_at(better)
+    return start, bursts
+
+
+def _best_start(block: Block, start: int, bursts: Sequence[BurstEdges]) -> int:
+    """Phones at different ranges leave less room for the window than one alone."""
+    layout = block.layout
+    guard = min(_GUARD_CHIPS * layout.chip, layout.prefix / 4)
+    shifts = np.arange(-layout.sequence // 2, layout.sequence // 2 + 1, layout.format.repeats)
+    starts = np.append(start + shifts[start + shifts >= 0], start)
+    lost = np.zeros(len(starts))
+    shares = (0.1, 0.3, 0.5, 0.7, 0.9)
+    for burst in bursts:
+        for index in map(burst.quantile, shares):
+            lowest = burst.onsets.begin[index] + burst.tone.excess + guard
+            end = min(burst.onsets.end[index], block.recorded_end)
+            highest = max(end - layout.sequence - guard, lowest, 0)
+            missed = np.maximum(np.maximum(lowest - starts, starts - highest), 0)
+            lost += missed * burst.energy / (layout.sequence * len(shares))
+    if lost[-1] < lost.min() + _WORTH_MOVING:
+        return start
+    return round(float(np.median(starts[lost <= lost.min() + _WORTH_MOVING / 10])))
+
+
+def _extent(layout: BurstLayout, start: int, bursts: Sequence[BurstEdges]) -> tuple[float, float]:
+    """The time that these bursts surely fill. What a weak one leaves beyond it is too little."""
+    guard = _GUARD_CHIPS * layout.chip
+    begin = min(burst.onsets.begin[burst.quantile(1 - _SURE_SHARE)] for burst in bursts)
+    end = max(burst.onsets.end[burst.quantile(_SURE_SHARE)] + burst.tone.excess for burst in bursts)
+    return min(begin - guard, start), max(end + guard, start + layout.sequence)
+
+
+def _is_whole_enough(block: Block, burst: BurstEdges) -> bool:
+    least = LEAST_SHARE * block.layout.sequence
+    if min(burst.end, block.recorded_end) - max(burst.begin, 0) < least:
+        _warn_of_cut(burst.begin < 0)
+        return False
+    return block.known(np.arange(round(burst.begin), round(burst.end))).sum() >= least
+
+
+def _sightings(
+    block: Block, bursts: Sequence[BurstEdges], setup: Setup, station: str
+) -> list[Sighting]:
+    layout, format, rate_hz = block.layout, setup.cell.format, setup.grid.rate_hz
+    users = Counter(burst.preamble for burst in bursts if burst.preamble is not None)
+    sightings = []
+    for burst in bursts:
+        found, image = burst.tone.detection, burst.image
+        sample = math.floor(burst.begin * block.samples_per_point)
+        second = max(sample // rate_hz, 0)
+        at = sample / block.samples_per_point
+        image_chips = image * zadoff_chu.image_spacing_chips(found.root, format.length)
+        lag = (burst.tone.peak - at - image_chips * layout.chip - layout.prefix) % layout.symbol
+        delay_s = (burst.begin - at) * layout.point_s
+        shared = found.shared_preamble if burst.preamble is None else users[burst.preamble] > 1
+        sightings.append(
+            Sighting(
+                station=station,
+                sample=sample,
+                preamble=burst.preamble,
+                root=found.root,
+                delay_s=delay_s,
+                sigma_s=found.sigma_s,
+                snr_db=found.snr_db,
+                cfo_hz=found.cfo_hz + image * format.spacing_hz,
+                power_dbfs=found.power_dbfs,
+                strongest_delay_s=delay_s + burst.tone.excess * layout.point_s,
+                shared_preamble=shared,
+                coarse=found.coarse,
+                clipped=found.clipped,
+                truncated=burst.begin < -1 or burst.end > block.recorded_end + 1,
+                resource=setup.cell.resource,
+                lag_s=lag * layout.point_s,
+                symbol_s=format.symbol_s,
+                second=second,
+                occasion_s=(sample - second * rate_hz) / rate_hz,
+                arrival_sigma_s=math.hypot(found.sigma_s, burst.spread * layout.point_s),
+            )
+        )
+    return sightings

@@ -1,0 +1,1 @@
+"""Position from the times at which a burst reached several stations."""

@@ -1,0 +1,75 @@
+"""Whole boards against pulses. These come milliseconds apart: a second is 200 million clocks."""
+
+import numpy as np
+import pytest
+
+from prach.model.cell import Cell
+from prach.model.examples import cell_for
+from tests.host.board import air
+from tests.host.board.air import DELAY_S, PREAMBLE, SECOND, Air, Station
+from tests.host.board.conftest import FULL_BUILD, SHORT_CELL
+
+WIDE = Cell(prach_config_index=14)
+NARROW = Cell(n_prb=6, prach_freq_offset=0, prach_config_index=14)
+
+
+def errors_ns(scene, station, timed_ms):
+    """Checks one board's detections, and gives how late it timed those bursts."""
+    arrivals, notes = air.listen(scene, station)
+    by_burst = {burst_ms: [] for burst_ms in scene.bursts_ms}
+    for arrival in arrivals:
+        by_burst[min(by_burst, key=lambda ms: abs(ms - 1e3 * air.arrival_s(arrival)))].append(
+            arrival
+        )
+    errors = []
+    for burst_ms, found in by_burst.items():
+        if burst_ms not in timed_ms:
+            assert all(arrival.pps_lost for arrival in found)
+            continue
+        (arrival,) = found
+        assert (arrival.preamble, arrival.pps_lost, arrival.time_base) == (PREAMBLE, False, "utc")
+        gps_ms = (SECOND - 315_964_800 + 18) * 1000 + burst_ms
+        assert (arrival.sfn, arrival.subframe) == (gps_ms // 10 % 1024, gps_ms % 10)
+        assert abs(arrival.delay_s - DELAY_S) < 1 / scene.rate_hz + 25e-9  # the schedule holds
+        assert abs(arrival.cfo_hz) < scene.carrier_hz * 2.5e-6 / scene.period_ms + 20
+        errors.append(air.arrival_s(arrival) - (scene.start_s(burst_ms) + DELAY_S))
+    # The schedule coasts on without pulses, so the last burst is still found.
+    assert [arrival.preamble for arrival in by_burst[scene.bursts_ms[-1]]] == [PREAMBLE]
+    locked = next(note for note in notes if note.startswith("Locked"))
+    assert float(locked.split()[-3]) == pytest.approx(station.radio_ppm, abs=0.6)
+    assert "flagged pps_lost" in notes[-1]
+    return 1e9 * np.array(errors)
+
+
+def check_agreement(scene, stations, timed_ms):
+    fast, slow = (errors_ns(scene, station, timed_ms) for station in stations)
+    print(f"errors {fast.round(2)} and {slow.round(2)} ns, apart {abs(fast - slow).max():.2f} ns")
+    assert abs(fast - slow).max() < 5
+    assert abs(np.concatenate([fast, slow])).max() < 2.5
+
+
+def test_two_boards_agree_within_5_ns_and_flag_a_lost_pulse(verilator):
+    scene = Air(WIDE, 30_720_000, 847_000_000, 5, (0, 5, 10), (2, 8, 9, 11), 16)
+    check_agreement(scene, [Station(20, -31, -0.21e-3), Station(-20, 44, -0.4567e-3)], (8, 9))
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize(("cell", "rate_hz"), [(WIDE, 30_720_000), (NARROW, 3_840_000)])
+def test_they_agree_again_after_an_outage(verilator, cell, rate_hz):
+    pulses_ms, bursts_ms = (0, 10, 20, 40, 50, 60), (5, 15, 18, 25, 35, 45, 55, 58, 62)
+    scene = Air(cell, rate_hz, 1_950_000_000, 10, pulses_ms, bursts_ms, 72)
+    rng = np.random.default_rng(rate_hz)
+    stations = [Station(ppm, rng.uniform(-50, 50), rng.uniform(-1e-3, -1e-4)) for ppm in (20, -20)]
+    check_agreement(scene, stations, (15, 18, 45, 55, 58))
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize(
+    ("cell", "number", "bursts_ms", "end_ms"),
+    [(cell_for("LTE 2"), 0, (8, 12), 21), (SHORT_CELL, 2, (9, 19), 24)],
+    ids=["two_subframes", "late_in_a_subframe"],
+)
+def test_they_agree_on_other_formats_with_two_antennas(verilator, cell, number, bursts_ms, end_ms):
+    scene = Air(cell, 7_680_000, 847_000_000, 5, (0, 5, 10), bursts_ms, end_ms, FULL_BUILD, number)
+    stations = [Station(20, -31, -0.21e-3), Station(-20, 44, -0.4567e-3)]
+    check_agreement(scene, stations, bursts_ms[:1])
