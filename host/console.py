@@ -19,11 +19,13 @@ _ERASE_LINE = "\r\x1b[K"
 
 
 def note(message: str) -> None:
+    """Says something on standard error, where it does not mix with the results."""
     _erase_progress()
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def print_line(line: str) -> None:
+    """Prints one line of results at once. A closed pipe ends the program quietly."""
     _erase_progress()
     try:
         print(line, flush=True)
@@ -33,6 +35,7 @@ def print_line(line: str) -> None:
 
 
 def print_record(record: Mapping[str, object]) -> None:
+    """Prints one line of JSON Lines."""
     print_line(json.dumps(record, allow_nan=False))
 
 

@@ -27,7 +27,7 @@ Item = TypeVar("Item")
 _HEAP_HINT_BYTES = 16 << 20
 
 
-class Searched(NamedTuple):
+class Processed(NamedTuple):
     """One occasion, and what an engine made of it."""
 
     subframe: Subframe
@@ -78,7 +78,7 @@ class Watch(NamedTuple):
         setup = self.setup
         return subframe_count(self.recording, setup.cell, setup.grid, setup.start, gaps=gaps)
 
-    def detections(self, searched: Searched, station: str = "") -> list[Arrival]:
+    def detections(self, searched: Processed, station: str = "") -> list[Arrival]:
         """In terms of the user's recording."""
         found = searched.detections(self.setup, station)
         if not found:
@@ -116,11 +116,12 @@ def watches(
     return found
 
 
-def search(engine: Engine, stream: Iterable[Subframe]) -> Iterator[Searched]:
+def run_engine(engine: Engine, stream: Iterable[Subframe]) -> Iterator[Processed]:
+    """Gives each of the stream's occasions with the engine's result."""
     # Once glibc has freed a block this large it keeps smaller ones, instead of handing each
     # occasion's arrays back to the kernel and faulting them in again.
     np.empty(_HEAP_HINT_BYTES, np.uint8)
-    return itertools.starmap(Searched, engine.run(stream))
+    return itertools.starmap(Processed, engine.run(stream))
 
 
 def in_time_order(
@@ -131,12 +132,12 @@ def in_time_order(
     return heapq.merge(*tagged, key=lambda pair: pair[1][0].occasion or ())
 
 
-def search_all(
+def run_engines(
     every: Sequence[Watch], engines: Sequence[Engine], streams: Sequence[Iterable[Subframe]]
-) -> Iterator[tuple[Watch, Searched]]:
+) -> Iterator[tuple[Watch, Processed]]:
     """By time, and then by frequency position."""
-    merged = in_time_order(every, list(map(search, engines, streams)))
-    return ((watch, Searched(*searched)) for watch, searched in merged)
+    merged = in_time_order(every, list(map(run_engine, engines, streams)))
+    return ((watch, Processed(*processed)) for watch, processed in merged)
 
 
 def estimate_carrier_offset(stream: Iterable[Subframe], watch: Watch) -> float | None:
@@ -168,5 +169,5 @@ def detect(
     with ExitStack() as stack:
         engines = [stack.enter_context(open_engine(engine, watch.setup)) for watch in every]
         streams = [watch.subframes(gaps=engine in SIMULATORS) for watch in every]
-        for watch, searched in search_all(every, engines, streams):
-            yield from watch.detections(searched, station)
+        for watch, processed in run_engines(every, engines, streams):
+            yield from watch.detections(processed, station)

@@ -23,6 +23,8 @@ class Tuning(NamedTuple):
 
 
 class Board:
+    """One board behind a link: its build, its registers, its queue and its sample memory."""
+
     def __init__(self, link: Link) -> None:
         self.link, self.name = link, link.name
         identity, version = self.read("identity", "protocol_version").values()

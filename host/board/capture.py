@@ -20,6 +20,8 @@ CAPTURE_VERSION = 1
 
 
 class Capture(NamedTuple):
+    """The samples of one occasion as a board held them, and the phones heard in it."""
+
     samples: np.ndarray  # 12-bit integers, (2, n) or (2, antennas, n), from the subframe's first
     arrivals: list[Arrival]
     crystal_offset_hz: float  # the board removed it, but the samples still have it

@@ -16,6 +16,8 @@ from prach.model.timing import FRAME_ZERO, FrameTime, SampleGrid
 
 @dataclass(frozen=True)
 class Reception:
+    """The cell, the tuning and the settings with which a board listens."""
+
     cell: BaseCell  # at the frequency position to watch
     station: str = ""
     tuning: Tuning = field(default_factory=lambda: Tuning(None, None))  # overrides the board's

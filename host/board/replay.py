@@ -14,7 +14,7 @@ from prach.host.board.reception import Reception
 from prach.host.board.session import Session
 from prach.host.engines.engines import Engine, Result
 from prach.host.engines.setup import Setup
-from prach.host.pipeline import Watch, search_all
+from prach.host.pipeline import Watch, run_engines
 from prach.host.recordings.subframes import Subframe
 from prach.host.records.arrival import Arrival
 from prach.model.golden.arithmetic import quantise
@@ -63,5 +63,5 @@ def replay_recording(
     """What `prach detect` gives, from a board."""
     with open_board(port) as board:
         engines = [BoardEngine(watch.setup, board, reception) for watch in every]
-        for watch, searched in search_all(every, engines, streams):
-            yield from watch.detections(searched, reception.station)
+        for watch, processed in run_engines(every, engines, streams):
+            yield from watch.detections(processed, reception.station)

@@ -27,11 +27,14 @@ _PHONES = (Phone(5, 1e-6, -5.0), Phone(23, 4.3e-6, -8.0), Phone(60, 9.1e-6, -10.
 
 
 class Check(NamedTuple):
+    """The verdict on one input of the self-test."""
+
     name: str
     fault: str  # empty if it passed
 
 
 def run_checks(board: Board) -> Iterator[Check]:
+    """Replays each known input through the board, and compares it with the golden model."""
     yield Check("sample memory", _check_memory(board))
     for name, scenario in _scenarios(board.build):
         yield Check(name, _check_detector(board, scenario))

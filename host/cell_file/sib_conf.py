@@ -28,6 +28,7 @@ def is_libconfig(text: str) -> bool:
 
 
 def cell_from_sib(text: str, n_prb: int | None) -> BaseCell:
+    """The cell that the text describes. The file lacks the bandwidth, so `n_prb` gives it."""
     settings = list(_prach_settings(text))
     if not settings:
         raise InputError(

@@ -35,7 +35,7 @@ def demo(
     from prach.host.engines.engines import RtlEngine
     from prach.host.evaluation.comparison import Comparison
     from prach.host.generating.scenario import Scenario, write_scenario
-    from prach.host.pipeline import search
+    from prach.host.pipeline import run_engine
     from prach.model.timing import SampleGrid
     from prach.model.waveform import Phone
 
@@ -55,12 +55,14 @@ def demo(
         open_run(recording, cell_path, pfa=DEFAULT_PFA) as (setup, stream),
         RtlEngine(setup, engine, console.note, show_taps=True) as rtl,
     ):
-        (searched,) = search(rtl, stream)
+        (processed,) = run_engine(rtl, stream)
         comparison = Comparison(setup)
-        comparison.add(searched.subframe, rtl.outcome)
-    detections = searched.detections(setup, "demo")
+        comparison.add(processed.subframe, rtl.outcome)
+    detections = processed.detections(setup, "demo")
     with replacing(picture) as draft:
-        plot_occasion(draft, searched.subframe, detections, setup, f"Four phones at {_SNR_DB:g} dB")
+        plot_occasion(
+            draft, processed.subframe, detections, setup, f"Four phones at {_SNR_DB:g} dB"
+        )
 
     table = console.Table(preamble=2, true_m=7, measured_m=7, error_m=6, sigma_m=5, snr_db=5)
     for detection in detections:

@@ -13,7 +13,7 @@ from prach.host.files.sheet_file import sheet_text
 from prach.host.files.sites_file import read_network
 from prach.host.generating.scenario import Scenario
 from prach.host.generating.scene import Flaws, Handset, Scene, write_scene
-from prach.host.pipeline import search
+from prach.host.pipeline import run_engine
 from prach.host.positioning.position_output import PositionFiles
 from prach.host.records.wording import counted
 from prach.locate.geodesy import WGS84, Place
@@ -84,7 +84,9 @@ def _detect(recording: Path, cell_path: Path, engine: str) -> Path:
         RtlEngine(setup, engine, console.note) as rtl,
     ):
         found = [
-            each for one in search(rtl, stream) for each in one.detections(setup, recording.stem)
+            each
+            for one in run_engine(rtl, stream)
+            for each in one.detections(setup, recording.stem)
         ]
     log = recording.with_suffix(".jsonl")
     write_text(log, "".join(f"{json.dumps(each.to_record())}\n" for each in found))

@@ -18,7 +18,7 @@ from prach.model.threshold import DEFAULT_PFA
 from prach.model.timing import FRAME_ZERO
 
 if TYPE_CHECKING:
-    from prach.host.pipeline import Searched, Watch
+    from prach.host.pipeline import Processed, Watch
 
 
 def detect(
@@ -90,9 +90,9 @@ def detect(
         if draft:
             if strongest is None:
                 raise InputError("--plot has nothing to draw: the recording holds no occasion")
-            watch, searched = strongest
-            found, title = watch.detections(searched), printable(station)
-            plot_occasion(draft, searched.subframe, found, watch.setup, title, watch.carrier_at_hz)
+            watch, processed = strongest
+            found, title = watch.detections(processed), printable(station)
+            plot_occasion(draft, processed.subframe, found, watch.setup, title, watch.carrier_at_hz)
 
 
 def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool) -> None:
@@ -114,12 +114,12 @@ def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool)
 
 def _list_occasions(
     every: list["Watch"], engine: str, station: str, raw: bool, as_json: bool
-) -> tuple["Watch", "Searched"] | None:
+) -> tuple["Watch", "Processed"] | None:
     """Prints what each occasion holds, and returns the one with the strongest peak."""
     from prach.host.commands.listing import DetectionListing, ReportListing
     from prach.host.commands.recording_input import streams
     from prach.host.engines.engines import SIMULATORS, open_engine
-    from prach.host.pipeline import search_all
+    from prach.host.pipeline import run_engines
 
     cell = every[0].setup.cell
     reports, phones = ReportListing(as_json, cell), DetectionListing(as_json, cell)
@@ -127,20 +127,20 @@ def _list_occasions(
     occasion_count = found_count = 0
     with ExitStack() as stack:
         engines = [stack.enter_context(open_engine(engine, w.setup, console.note)) for w in every]
-        for watch, searched in search_all(every, engines, streams(every, engine in SIMULATORS)):
-            measurement, report = searched.result
+        for watch, processed in run_engines(every, engines, streams(every, engine in SIMULATORS)):
+            measurement, report = processed.result
             occasion_count += 1
             if raw and report:
                 sample = watch.recording.source_index(report.sample)
                 reports.add(replace(report, sample=sample), watch.setup.cell.resource)
                 found_count += len(report.peaks)
             else:
-                for detection in watch.detections(searched, station):
+                for detection in watch.detections(processed, station):
                     phones.add(detection)
                     found_count += 1
             ratio = measurement.peaks[0].power / measurement.noise if measurement.peaks else 0.0
             if ratio > strongest_ratio:
-                strongest, strongest_ratio = (watch, searched), ratio
+                strongest, strongest_ratio = (watch, processed), ratio
     found = counted(found_count, "peak" if raw else "detection")
     console.note(f"{found} in {counted(occasion_count, 'occasion')}")
     return strongest

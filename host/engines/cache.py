@@ -22,6 +22,7 @@ _HARNESS_SOURCES = ("harness.v", "driver.cpp", "simulators.py")
 
 
 def cache_root() -> Path:
+    """`PRACH_CACHE` if it is set, or else the user's cache folder."""
     chosen = os.environ.get("PRACH_CACHE")
     return Path(chosen).absolute() if chosen else platformdirs.user_cache_path("prach-locator")
 

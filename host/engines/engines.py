@@ -23,11 +23,15 @@ _SINGLE_PRECISION_GAIN_BITS = 100
 
 
 class Result(NamedTuple):
+    """One occasion's measurement, with its integer report unless the engine is `float`."""
+
     measurement: Measurement
     report: Report | None  # the float engine has none
 
 
 class Engine(ABC):
+    """Turns subframes into one result for each occasion. Use it in a `with` block."""
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
 
@@ -85,6 +89,8 @@ class FloatEngine(Engine):
 
 
 class FixedEngine(Engine):
+    """The golden model, whose reports equal the RTL's."""
+
     def run(self, stream: Iterable[Subframe]) -> Iterator[tuple[Subframe, Result]]:
         for subframe in stream:
             if subframe.occasion:
@@ -127,6 +133,7 @@ class RtlEngine(Engine):
 
 
 def open_engine(name: str, setup: Setup, announce: Announce = lambda _: None) -> Engine:
+    """The engine called `float`, `fixed`, `verilator` or `icarus`."""
     if name == "float":
         return FloatEngine(setup)
     if name == "fixed":

@@ -20,6 +20,8 @@ CELL_ORDER = -FREQUENCY_ORDER % FFT_POINTS
 
 
 class Agreement(NamedTuple):
+    """How far the RTL's values at one stage equal the golden model's."""
+
     values: int
     differing: int
 

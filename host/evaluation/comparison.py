@@ -21,6 +21,8 @@ from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 @dataclass
 class StageTally:
+    """One stage's differences and errors, summed over the occasions so far."""
+
     values: int = 0
     differing: int = 0  # between the RTL and the golden model
     error_energy: float = 0.0  # of the golden model against float

@@ -6,6 +6,8 @@ FORMAT_VERSION = 1
 
 
 class Figure(NamedTuple):
+    """One measurement, and the limit that it must keep if it has one."""
+
     measure: str
     value: float
     unit: str = ""

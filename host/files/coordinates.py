@@ -30,6 +30,7 @@ def parse_degrees(cell: str, hemispheres: str) -> float:
 
 
 def parse_place(text: str, option: str) -> Place:
+    """A place from LAT,LON,HEIGHT_M as it is typed on the command line."""
     parts = text.split(";" if ";" in text else ",")
     try:
         if len(parts) != 3:

@@ -34,6 +34,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Writes the file whole, or leaves what was there."""
     with replacing(path) as draft:
         draft.write_text(text, encoding=encoding, errors="replace")
 

@@ -24,6 +24,8 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """A user's table: the columns that were recognised, and the rows below them."""
+
     headings: list[str]  # as written
     columns: dict[str, int]  # of the keys that were asked for and found
     rows: list[Row]

@@ -38,6 +38,7 @@ def station_name(text: str) -> str:
 
 
 def read_network(path: Path, height_m: float | None = None) -> Network:
+    """The stations of a sites file. `height_m` is the phones' height, where it is known."""
     sheet = _read(path)
     try:
         sites = _sites(sheet)

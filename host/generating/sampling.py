@@ -22,6 +22,8 @@ _USUAL_RATES_HZ = tuple(BASIC_RATE_HZ << n for n in range(4))
 
 @dataclass(frozen=True)
 class Sampling:
+    """The rate, tuning, antennas and first instant of a generated recording."""
+
     rate_hz: float | None = None  # None: that of the scenario's grid
     antennas: int = 1
     start_us: float = 0.0  # from the start of SFN 0 to the first sample

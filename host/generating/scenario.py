@@ -36,12 +36,16 @@ _NOISE, _PHASE, _FADING, _TRAFFIC, _INTERFERER_PHASE = range(5)
 
 @dataclass(frozen=True)
 class Tone:
+    """An interfering carrier."""
+
     frequency_hz: float  # from the recording's centre
     power_db: float
 
 
 @dataclass(frozen=True)
 class Traffic:
+    """Ordinary uplink data on some resource blocks, as interference."""
+
     first_prb: int
     prb_count: int
     power_db: float
@@ -262,6 +266,7 @@ class Scenario:
 
 
 def parse_channel(text: str) -> Channel | None:
+    """A channel from its name, such as AWGN, ETU70 or TDLC300-100."""
     return None if text.strip().upper() == "AWGN" else Channel.parse(text)
 
 

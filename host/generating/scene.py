@@ -20,6 +20,8 @@ from prach.model.waveform import Phone
 
 @dataclass(frozen=True)
 class Handset:
+    """One phone of a scene: where it lies and how it sends."""
+
     name: str
     place: Place
     snr_db: float  # at the scene's reference distance
@@ -41,6 +43,8 @@ class Flaws:
 
 @dataclass(frozen=True)
 class Scene:
+    """Phones among stations. `write_scene` gives what each station would record."""
+
     network: Network
     handsets: tuple[Handset, ...]
     flaws: tuple[Flaws, ...]  # one for each site

@@ -54,6 +54,7 @@ _STATION: _Kinds = {
 
 
 def read_scene(path: Path, default_snr_db: float) -> Scene:
+    """Reads a scene file. `default_snr_db` serves the phones that state none."""
     text = read_text(path, limit_bytes=LIMIT_BYTES, holds_names=True)
     try:
         return _scene(_toml(text), path.parent, default_snr_db)

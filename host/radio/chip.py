@@ -46,6 +46,8 @@ TRANSMITTER_OFF = {
 
 
 class ReceiveOnlyChip:
+    """Reads and writes registers, and holds every transmit control off whatever it is asked."""
+
     def __init__(self, port: RadioPort, sleep: Callable[[float], None] = time.sleep) -> None:
         self._port = port
         self.sleep = sleep

@@ -54,6 +54,8 @@ Step = Write | Read | Pause | Await | Reset
 
 @dataclass(frozen=True)
 class Script:
+    """The steps of an initialisation script, in order."""
+
     name: str
     steps: tuple[Step, ...]
     reference_hz: float | None  # the clock that it was made for, if it says
@@ -70,10 +72,12 @@ class Script:
 
 
 def read_script(path: Path) -> Script:
+    """Reads a script of `SPIWrite` lines, as ADI's evaluation software saves it."""
     return parse_script(read_text(path, limit_bytes=_LIMIT_BYTES), str(path))
 
 
 def parse_script(text: str, name: str) -> Script:
+    """The same from text. `name` stands in the error messages."""
     steps: list[Step] = []
     reference_hz = None
     for number, line in enumerate(plain(text).split("\n"), 1):

@@ -16,6 +16,8 @@ _LARGEST_COUNT = 2.0**31
 
 @dataclass
 class Contents:
+    """A file's samples and what it says about them, before the user's options apply."""
+
     components: Components
     sample_count: int
     datatype: str

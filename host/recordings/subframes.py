@@ -116,7 +116,7 @@ def subframes(
             f"hold a preamble, which takes {recording.source_index(grid.burst_samples)} at "
             f"{source.sample_rate_hz / 1e6:g} Msps"
         )
-    searched = False
+    has_occasion = False
     for first, end, occasion in _cuts(recording.sample_count, cell, grid, start):
         if not (occasion or gaps):
             continue
@@ -133,14 +133,14 @@ def subframes(
                     stacklevel=2,
                 )
                 return
-            searched = True
+            has_occasion = True
         piece = Subframe.cut(recording, samples, sequence, occasion)
         if occasion and source is not recording and reaches_rail(recording, span):
             piece = replace(piece, clipped=True)
         yield piece
     positions = map(cell.at_resource, range(cell.resource_count))
     firsts = (next(occasions(position, grid, start)).sample for position in positions)
-    if not searched and min(firsts) >= recording.sample_count:
+    if not has_occasion and min(firsts) >= recording.sample_count:
         sfn, subframe = divmod(cell.occasion_subframes[0], SUBFRAMES_PER_FRAME)
         warnings.warn(
             "nothing was searched: none of the cell's occasions falls in the recording. If it "

@@ -7,4 +7,5 @@ def printable(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """`1 phone`, or `1,200 phones`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

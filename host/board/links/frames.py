@@ -13,6 +13,7 @@ LONGEST_BYTES = 2 * 4 * (BURST_WORDS + 3)  # every byte escaped
 
 
 def encode_frame(words: Sequence[int]) -> bytes:
+    """The bytes on the line: the words and their CRC, escaped, between two flags."""
     body = struct.pack(f"<{len(words)}I", *words)
     body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
     for plain, escaped in _ESCAPES:

@@ -23,6 +23,7 @@ class Link(Protocol):
 
 
 def require_version(name: str, version: int) -> None:
+    """Refuses a board whose protocol this host does not speak."""
     if version != PROTOCOL_VERSION:
         raise InputError(
             f"{name}: the board speaks protocol version {version}, and this release speaks "

@@ -40,6 +40,7 @@ class PcieLink:
 
 @contextmanager
 def open_pcie_link(address: str) -> Iterator[PcieLink]:
+    """Maps the BAR of the board at a PCI address for as long as the block runs."""
     name = f"pcie:{address}"
     if (match := _ADDRESS.fullmatch(address.strip().lower())) is None:
         raise InputError(f"{name}: give the address that lspci shows, such as pcie:0000:01:00.0")

@@ -18,6 +18,8 @@ _SEQUENCES = 1 << HEAD_FIELDS[-1].bits
 
 
 class Line(Protocol):
+    """Anything that carries bytes to and from a board."""
+
     def send(self, data: bytes) -> None: ...
 
     def receive(self, timeout_s: float) -> bytes:

@@ -24,6 +24,8 @@ _HINTS = {
 
 
 class SerialPort:
+    """A serial device as a `Line`."""
+
     def __init__(self, device: serial.Serial) -> None:
         self._device = device
 
@@ -48,6 +50,7 @@ class SerialPort:
 
 @contextmanager
 def open_serial_port(path: str) -> Iterator[SerialPort]:
+    """Opens the device for this program alone."""
     if "://" in path or not path.strip():
         raise InputError(f"{path!r} is no port: give a serial device, or pcie:BDF")
     try:

@@ -61,6 +61,7 @@ def judge(found: Sequence[Detection], row: Requirement, delay_s: float) -> str:
 
 
 def run_row(row: Requirement, trials: int, seed: int) -> RowResult:
+    """Measures the detection rate of one requirement's preamble."""
     bench = Bench.at_lowest_rate(row.configuration.cell, ANTENNAS)
     if (
         row.channel == AWGN

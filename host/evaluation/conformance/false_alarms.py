@@ -40,6 +40,7 @@ class Alarms(NamedTuple):
 
 
 def count_alarms(configuration: Configuration, trials: int, seed: int) -> Alarms:
+    """Runs occasions of noise alone, and counts those that give a detection."""
     bench = Bench.at_lowest_rate(configuration.cell, ANTENNAS)
     noises = (bench.sequence([], generator(seed, configuration.name, n)) for n in range(trials))
     return Alarms(sum(could_fire(bench, one) and bool(bench.detect(one)) for one in noises), trials)

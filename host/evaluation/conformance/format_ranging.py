@@ -44,6 +44,7 @@ def threshold_snr_db(bench: Bench) -> float:
 
 
 def run_format(format_name: str, trials: int, seed: int) -> RangeResult:
+    """Measures one format's range error, beside its Cramér-Rao bound."""
     cell = cell_for(format_name)
     # Formats B2 and B3 occur only in the last occasion of a slot.
     bench = replace(Bench.at_lowest_rate(cell), number=len(cell.starts) - 1)

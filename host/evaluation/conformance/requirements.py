@@ -49,6 +49,8 @@ class Configuration(NamedTuple):
 
 
 class Requirement(NamedTuple):
+    """One row of a table of the standard: a channel, and the SNR at which 99% must be detected."""
+
     configuration: Configuration
     channel: str
     cfo_hz: int
