@@ -126,8 +126,8 @@ def generate(
             the_scene = replace(the_scene, occasions=occasions)
         if channel is not None:
             the_scene = replace(the_scene, channel=scenario.channel)
-        written = write_scene(out, the_scene, scenario, datatype.lower(), console.progress)
-        _list_scene(the_scene, written, json)
+        recordings = write_scene(out, the_scene, scenario, datatype.lower(), console.progress)
+        _list_scene(the_scene, recordings, json)
         return
 
     shown = partial(console.progress, total=scenario.subframe_count, label="Subframes")
