@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from prach.host.refine import _tuning as tuning
 from prach.host.refine.fit import Fit, energies
 
-# Independent noise all but never looks this alike, in units of 1 / bins.
-_CHANCE_COHERENCE = 14.0
 
-
-def usable_bins(bins: np.ndarray, least_share: float = 0.25) -> np.ndarray:
-    """(branch, bin): those that are not blanked, in the branches that have enough of them."""
+def usable_bins(
+    bins: np.ndarray, least_share: float = tuning.LEAST_USABLE_BINS_SHARE
+) -> np.ndarray:
+    """A (branch, bin) mask of the bins that are not blanked, in branches that have enough."""
     kept = bins != 0
     return kept & (kept.mean(axis=1, keepdims=True) >= least_share)
 
@@ -27,7 +27,7 @@ def decorrelated(fit: Fit, floor: float) -> tuple[np.ndarray, np.ndarray] | None
     residual = fit.residual.reshape(2, -1) * both
     whitened = residual * fit.weights.reshape(2, -1)
     shared = abs(np.vdot(whitened[0], whitened[1])) ** 2 * both.sum()
-    if shared <= _CHANCE_COHERENCE * energies(whitened).prod():
+    if shared <= tuning.CHANCE_COHERENCE_RATIO * energies(whitened).prod():
         return None
     if energies(residual).sum() < floor * energies(fit.bins).sum():
         return None  # nothing in it could be reported

@@ -12,6 +12,8 @@ from statistics import fmean
 import numpy as np
 import scipy.fft
 
+from prach.host.refine import _tuning as tuning
+from prach.host.refine._tuning import MAX_OFFSET_HZ
 from prach.host.refine.branches import usable_bins
 from prach.host.refine.cancellation import find_paths
 from prach.host.refine.fit import Fit
@@ -26,22 +28,15 @@ from prach.model.reference import blank_tones
 from prach.model.tables import SEQUENCE_LENGTH
 from prach.model.timing import SampleGrid
 
-MAX_OFFSET_HZ = 30_000
-_EDGE_BINS = 8
-_PRIOR_BINS = 0.25  # the fraction may be anything
-_THRESHOLD = 40.0  # weaker bursts say next to nothing about their edges
-_FLOOR = 3e-3
-_DECISIVE_GAIN = 14.0  # odds of a million to one
-_MAX_FRACTION_SIGMA_BINS = 0.1
-_AGREEMENT_BINS = 0.35  # bursts further apart than this might count subcarriers differently
-
 
 def find_carrier_offset(
     sequences: Iterable[np.ndarray], cell: BaseCell, grid: SampleGrid
 ) -> float | None:
-    """The offset in hertz, as soon as the bursts so far settle it, or None if they never do.
+    """The receiver's carrier offset in hertz, or None if the bursts never settle it.
 
-    A sequence holds all repeats, and is (samples,) or (antennas, samples).
+    Each of `sequences` is one occasion without its cyclic prefix. It holds all repeats, and is
+    (samples,) or (antennas, samples). No more of them are read than the answer needs. The answer
+    includes the phone's own offset, and lies within about `MAX_OFFSET_HZ`.
     """
     grid, spacing_hz = grid.of(cell), cell.format.spacing_hz
     # One subcarrier more than the range needs, so that an offset beyond it shows as such.
@@ -50,14 +45,15 @@ def find_carrier_offset(
     fractions: list[float] = []
     for sequence in map(np.atleast_2d, sequences):
         apart = Combining(stretches=cell.format.repeats, antennas=len(sequence))
-        margin, prior_hz = reach_bins + _EDGE_BINS, _PRIOR_BINS * spacing_hz
+        margin = reach_bins + tuning.CARRIER_EDGE_BINS
+        prior_hz = tuning.CARRIER_PRIOR_BINS * spacing_hz
         wide = Band(cell, grid, apart, margin=margin, prior_hz=prior_hz)
         evidence = _weigh_burst(sequence, wide, fmean(fractions) if fractions else None)
         if evidence is None:
             continue
         fraction, burst_costs = evidence
         if (shift := _decide(burst_costs)) is None:
-            if fractions and abs(fraction - fmean(fractions)) > _AGREEMENT_BINS:
+            if fractions and abs(fraction - fmean(fractions)) > tuning.CARRIER_AGREEMENT_BINS:
                 continue
             fractions.append(fraction)
             costs += burst_costs
@@ -69,7 +65,8 @@ def find_carrier_offset(
 
 def _decide(costs: np.ndarray) -> int | None:
     best, second = np.argsort(costs)[:2]
-    return int(best) - len(costs) // 2 if costs[second] - costs[best] > _DECISIVE_GAIN else None
+    decisive = costs[second] - costs[best] > tuning.CARRIER_DECISIVE_NATS
+    return int(best) - len(costs) // 2 if decisive else None
 
 
 def _weigh_burst(
@@ -88,15 +85,15 @@ def _weigh_burst(
         return None
     fit, bins = found
     rest = _strongest_offset_bins(fit)
-    if rest is None or abs(rest) > _AGREEMENT_BINS:
+    if rest is None or abs(rest) > tuning.CARRIER_AGREEMENT_BINS:
         return None
 
     return fraction + rest, _shift_costs(fit, bins, wide.cut_at(fit.band.end))
 
 
 def _shift_costs(fit: Fit, bins: np.ndarray, wide: Band) -> np.ndarray:
-    """Of the fitted burst at each whole offset, summed over the branches."""
-    length, reach_bins = wide.lags.length, wide.margin - _EDGE_BINS
+    """The cost of the fitted burst at each whole offset, summed over the branches."""
+    length, reach_bins = wide.lags.length, wide.margin - tuning.CARRIER_EDGE_BINS
     shifts = np.arange(-reach_bins, reach_bins + 1)[:, None]
     occupied = (wide.index >= shifts) & (wide.index < shifts + length)
     spectra, gains = wide.spectra(fit.paths), fit.envelopes * wide.carriers(fit.paths)
@@ -106,19 +103,24 @@ def _shift_costs(fit: Fit, bins: np.ndarray, wide: Band) -> np.ndarray:
     )
     errors = (np.abs(bins - wide.to_bins(np.asarray(waves))) ** 2)[:, fit.weights.any(axis=1)]
     totals = errors.sum(axis=2)
-    index = int((totals / (totals.min(axis=0) + 1e-9)).sum(axis=1).argmin())
+    index = int((totals / (totals.min(axis=0) + tuning.LEAST_NOISE_SHARE)).sum(axis=1).argmin())
     best = errors[index]
-    edges = best[:, np.add.outer([index, index + length], np.arange(2 * _EDGE_BINS)).ravel()]
+    near_edges = np.add.outer([index, index + length], np.arange(2 * tuning.CARRIER_EDGE_BINS))
+    edges = best[:, near_edges.ravel()]
     # Whatever the best shift leaves unexplained at its edges could as well have misled it.
-    levels = [np.median(best, axis=1) / np.log(2), edges.mean(axis=1), edges.max(axis=1) / 4]
-    return (totals / np.maximum(np.max(levels, axis=0), 1e-9)).sum(axis=1)
+    levels = [
+        np.median(best, axis=1) / np.log(2),
+        edges.mean(axis=1),
+        edges.max(axis=1) / tuning.CARRIER_EDGE_PEAK_RATIO,
+    ]
+    return (totals / np.maximum(np.max(levels, axis=0), tuning.LEAST_NOISE_SHARE)).sum(axis=1)
 
 
 def _fit_middle(
     sequence: np.ndarray, wide: Band, offset_bins: float
 ) -> tuple[Fit, np.ndarray] | None:
     """A fit to the bins that a burst fills at any offset in range, and the wide band's bins."""
-    points, reach_bins = wide.grid.symbol_samples, wide.margin - _EDGE_BINS
+    points, reach_bins = wide.grid.symbol_samples, wide.margin - tuning.CARRIER_EDGE_BINS
     if offset_bins:
         turns = offset_bins / points * np.arange(sequence.shape[1])
         sequence = sequence * np.exp(-2j * np.pi * turns)
@@ -130,12 +132,14 @@ def _fit_middle(
     middle[:, :reach_bins] = middle[:, -reach_bins:] = 0
     shift = TONE_SHARE_SHIFT if wide.lags.length == SEQUENCE_LENGTH else SHORT_TONE_SHARE_SHIFT
     middle = np.array([blank_tones(branch, shift) for branch in middle])
-    kept = usable_bins(middle, 0.5)
+    kept = usable_bins(middle, tuning.CARRIER_USABLE_BINS_SHARE)
     scale = np.sqrt(np.mean(np.abs(middle) ** 2))
     if not (0 < scale < np.inf and kept.any()):
         return None
-    threshold = as_rare(_THRESHOLD, int(kept.any(axis=1).sum()))
-    fit = find_paths(replace(wide, margin=0), middle * kept / scale, kept, threshold, _FLOOR)
+    threshold = as_rare(tuning.CARRIER_THRESHOLD_NATS, int(kept.any(axis=1).sum()))
+    fit = find_paths(
+        replace(wide, margin=0), middle * kept / scale, kept, threshold, tuning.CARRIER_FLOOR_SHARE
+    )
     return None if fit is None else (fit, bins / scale)
 
 
@@ -153,6 +157,6 @@ def _strongest_offset_bins(fit: Fit) -> float | None:
         heard = (fit.signals[members].sum(axis=0) * fit.weights).reshape(antennas, repeats, -1)
         return float(np.angle(np.vdot(heard[:, :-1], heard[:, 1:])) / (2 * np.pi))
     variance = fit.covariance.diagonal()[len(fit.paths) + index]
-    if not strongest.order and variance > _MAX_FRACTION_SIGMA_BINS**2:
+    if not strongest.order and variance > tuning.CARRIER_MOST_SIGMA_BINS**2:
         return None
     return carrier_offset_bins(fit, members)

@@ -6,7 +6,7 @@ from prach.host.refine.folding import Group
 
 
 class PhoneEstimate(NamedTuple):
-    """Powers are in the units of `Measurement`."""
+    """One phone's paths, power and carrier offset. Powers are in the units of `Measurement`."""
 
     group: Group
     power: float

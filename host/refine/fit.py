@@ -11,11 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
+from prach.host.refine import _tuning as tuning
 from prach.host.refine.paths import Band, Path
-
-_LAG_PRIOR_CHIPS = 3.0
-_MAX_STEP = 0.3  # chips or bins
-_DEAD_RIDGE = 1e-30  # gives a branch with no weight amplitudes of zero
 
 
 class Fit:
@@ -47,11 +44,11 @@ class Fit:
         self._columns = self._atoms * self.weights[:, None]
         whitened = self.bins * self.weights
         # A path is not expected to hold more than the band's energy, so two cannot cancel wildly.
-        ridge = (energies(self.weights) / (energies(whitened) + 1))[:, None] + _DEAD_RIDGE
+        ridge = (energies(self.weights) / (energies(whitened) + 1))[:, None] + tuning.TINY_POWER
         adjoint = self._columns.conj()
         gram = adjoint @ self._columns.swapaxes(1, 2)
         diagonal = np.einsum("bkk->bk", gram)
-        diagonal += ridge + 1e-12 * diagonal.real
+        diagonal += ridge + tuning.GAIN_RIDGE_SHARE * diagonal.real
         self._inverse = np.linalg.inv(gram)
         self.amplitudes = (self._inverse @ (adjoint @ whitened[:, :, None]))[:, :, 0]
         self.residual = self.bins - (self.amplitudes[:, None] @ self._atoms)[:, 0]
@@ -62,6 +59,7 @@ class Fit:
         )
 
     def reweigh(self, weights: np.ndarray) -> None:
+        """Solves the amplitudes again in place, for new noise weights."""
         self.weights = weights
         for stale in ("signals", "envelopes", "_normal_equations"):
             vars(self).pop(stale, None)
@@ -80,7 +78,7 @@ class Fit:
 
     @property
     def powers(self) -> np.ndarray:
-        """Each path's, summed over the bins. A noisier branch counts for less."""
+        """Each path's power, summed over the bins. A noisier branch counts for less."""
         trust = energies(self.weights)
         return energies(self.signals) @ (trust / trust.sum())
 
@@ -106,14 +104,16 @@ class Fit:
         adjoint = slopes.conj()
         absorbed = overlap.conj().swapaxes(1, 2) @ self._inverse @ overlap
         curvature = (adjoint @ slopes.swapaxes(1, 2) - absorbed).real.sum(axis=0)
-        prior = 0.5 / np.repeat([_LAG_PRIOR_CHIPS, band.prior_bins], count) ** 2
+        prior = 0.5 / np.repeat([tuning.LAG_PRIOR_CHIPS, band.prior_bins], count) ** 2
         downhill = (adjoint @ (self.residual * self.weights)[:, :, None]).real.sum(axis=(0, 2))
         downhill[count:] -= prior[count:] * self._offsets
-        return curvature + np.diag(prior + 1e-10 * curvature.diagonal()), downhill
+        return curvature + np.diag(
+            prior + tuning.CURVATURE_RIDGE_SHARE * curvature.diagonal()
+        ), downhill
 
     @property
     def covariance(self) -> np.ndarray:
-        """Of all lags in chips, and then all offsets in bins."""
+        """The covariance of all lags in chips, and then all offsets in bins."""
         return np.linalg.inv(2 * self._normal_equations[0])
 
     @property
@@ -137,11 +137,13 @@ class Fit:
         step = np.zeros(2 * count)
         step[free] = np.linalg.solve(system + damping * np.diag(system.diagonal()), downhill[free])
         promise = float(step @ downhill)
-        step *= _MAX_STEP / max(np.abs(step).max(), _MAX_STEP)
+        step *= tuning.MOST_STEP_CHIPS_OR_BINS / max(
+            np.abs(step).max(), tuning.MOST_STEP_CHIPS_OR_BINS
+        )
         offsets = np.clip(self._offsets + step[count:], -limit, limit)
         return [
-            Path(path.slot, path.lag_chips + move, offset, path.order)
-            for path, move, offset in zip(
+            Path(path.slot, path.lag_chips + lag_step, offset, path.order)
+            for path, lag_step, offset in zip(
                 self.paths, step[:count].tolist(), offsets.tolist(), strict=True
             )
         ], promise
@@ -156,14 +158,14 @@ def descend(fit: Fit, tolerance: float, max_steps: int) -> tuple[Fit, int]:
             return fit, steps
         trial = Fit(fit.band, fit.bins, fit.weights, paths)
         if trial.cost < fit.cost:
-            fit, damping = trial, damping / 10
+            fit, damping = trial, damping / tuning.DAMPING_FALL_RATIO
         else:
-            damping = max(30 * damping, 0.03)
+            damping = max(tuning.DAMPING_RISE_RATIO * damping, tuning.FIRST_DAMPING_SHARE)
     return fit, max_steps
 
 
 def energies(values: np.ndarray) -> np.ndarray:
-    """Summed along the last axis."""
+    """The squared magnitudes, summed along the last axis."""
     return (values.real**2 + values.imag**2).sum(axis=-1)
 
 

@@ -5,23 +5,14 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from prach.host.refine import _tuning as tuning
+from prach.host.refine._tuning import CLUSTER_CHIPS, ECHO_SHARE, FIRST_PATH_SHARE, PAIR_CHIPS
 from prach.host.refine.lags import Lags
-
-ECHO_SHARE = 10 ** (-15 / 10)  # a weaker copy than this is an echo
-FIRST_PATH_SHARE = 10 ** (-20 / 10)  # a weaker one may be a filter's ringing: it is not timed
-# Two paths alone can be told apart well within the width of a peak. More cannot.
-PAIR_CHIPS = 0.35
-CLUSTER_CHIPS = 1.2
-_SEPARATION_SIGMAS = 3.0
-_BLEND_CHIPS = 0.15  # a tilt in a filter's gain fits as two paths this close
-# A late echo can cross into the next window. It is far likelier there than a second phone.
-_LATE_SHARE = 0.5
-_LATE_SHARE_IF_UNSURE = 0.25
-_LATE_WINDOWS = 0.6  # a cell's windows are chosen to be longer than its echoes
-_CLEAN_STRENGTH = 1000.0  # from this energy over the noise on, multipath would have shown
 
 
 class PathArrival(NamedTuple):
+    """A fitted path, with what is needed to tell which phone it belongs to."""
+
     slot: int
     lag_chips: float
     sigma_chips: float
@@ -31,7 +22,7 @@ class PathArrival(NamedTuple):
 
 
 class Group(NamedTuple):
-    """One phone."""
+    """The paths of one phone, and its timing."""
 
     preamble: int
     members: tuple[int, ...]  # indices of its arrivals, the strongest first
@@ -41,11 +32,12 @@ class Group(NamedTuple):
 
     @property
     def strongest(self) -> int:
+        """The index of the phone's strongest arrival."""
         return self.members[0]
 
 
 def fold(arrivals: Sequence[PathArrival], lags: Lags) -> list[Group]:
-    """Arrivals whose lags belong to no preamble are left out."""
+    """Groups arrivals into phones. Those whose lags belong to no preamble are left out."""
     preambles = [lags.preamble(one.slot, one.lag_chips) for one in arrivals]
     clusters = _clusters(arrivals, lags)
     clusters.sort(key=lambda cluster: -max(arrivals[n].power for n in cluster))
@@ -100,7 +92,7 @@ def fold(arrivals: Sequence[PathArrival], lags: Lags) -> list[Group]:
 def is_scattered(arrivals: Sequence[PathArrival], one: PathArrival, lags: Lags) -> bool:
     """Whether the arrivals around this one look like a fading channel and not like two phones."""
     nearby = [other for other in arrivals if lags.within_spread(one, other)]
-    return len(nearby) > 2 or any(other.fading for other in nearby)
+    return len(nearby) > tuning.MOST_UNSCATTERED_PATHS or any(other.fading for other in nearby)
 
 
 def _spills(
@@ -115,21 +107,21 @@ def _is_late_echo(
     arrivals: Sequence[PathArrival], source: PathArrival, copy: PathArrival, lags: Lags
 ) -> bool:
     """Whether a copy in the next window is the tail of this phone's multipath."""
-    reach_chips = min(lags.spread_chips, _LATE_WINDOWS * lags.cell.window_chips)
+    reach_chips = min(lags.spread_chips, tuning.LATE_ECHO_WINDOWS * lags.cell.window_chips)
     if source.slot != copy.slot or not 0 < lags.gap(source, copy) < reach_chips:
         return False
     ahead = [one for one in arrivals if lags.within_spread(source, one) and lags.gap(one, copy) > 0]
     share = copy.power / sum(one.power for one in ahead)
     if is_scattered(arrivals, source, lags):
-        return share < _LATE_SHARE
-    return source.strength < _CLEAN_STRENGTH and share < _LATE_SHARE_IF_UNSURE
+        return share < tuning.LATE_ECHO_SHARE
+    return source.strength < tuning.CLEAN_ENERGY_RATIO and share < tuning.UNSURE_LATE_ECHO_SHARE
 
 
 def _timing(
     arrivals: Sequence[PathArrival], members: Sequence[int], one: PathArrival, lags: Lags
 ) -> tuple[float, float]:
     """The lag and its deviation, of the paths so near to `one` that their split is arbitrary."""
-    blend = [arrivals[n] for n in members if abs(lags.gap(one, arrivals[n])) < _BLEND_CHIPS]
+    blend = [arrivals[n] for n in members if abs(lags.gap(one, arrivals[n])) < tuning.BLEND_CHIPS]
     gaps, powers = [lags.gap(one, other) for other in blend], [other.power for other in blend]
     middle = fmean(gaps, powers)
     variance = fmean([(gap - middle) ** 2 for gap in gaps], powers)
@@ -153,6 +145,6 @@ def _clusters(arrivals: Sequence[PathArrival], lags: Lags) -> list[list[int]]:
 
 
 def _inseparable(one: PathArrival, other: PathArrival, scattered: bool, lags: Lags) -> bool:
-    blur_chips = _SEPARATION_SIGMAS * (one.sigma_chips + other.sigma_chips)
+    blur_chips = tuning.SEPARATION_SIGMAS * (one.sigma_chips + other.sigma_chips)
     limit_chips = CLUSTER_CHIPS if scattered else min(max(PAIR_CHIPS, blur_chips), CLUSTER_CHIPS)
     return one.slot == other.slot and abs(lags.gap(one, other)) < limit_chips

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from prach.host.refine import _tuning as tuning
 from prach.host.refine.branches import decorrelated, usable_bins
 from prach.host.refine.cancellation import find_paths
 from prach.host.refine.estimate import PhoneEstimate
@@ -17,15 +18,14 @@ from prach.host.refine.paths import Band
 from prach.model.combining import Combining
 from prach.model.threshold import threshold_ratio
 
-# The fit goes this much deeper than what is reported, so that what it leaves is no phone.
-_FIT_DEPTH = 0.3
-_OFFSET_SIGMAS = 2.5  # a smaller carrier offset is not allowed to move the delay
-
 
 def estimates_from_bins(
     bins: np.ndarray, band: Band, pfa: float, floor: float
 ) -> list[PhoneEstimate]:
-    """`floor` is the least power to report, as a share of the strongest phone's."""
+    """The phones that a fit to one occasion's bins finds.
+
+    `floor` is the least power to report, as a share of the strongest phone's.
+    """
     bins = bins.reshape(band.combining.branches, band.lags.length)
     kept = usable_bins(bins)
     live = kept.any(axis=1)
@@ -33,14 +33,18 @@ def estimates_from_bins(
         return []
     threshold = path_threshold(band, looks, pfa)
     unit = float(np.mean(np.abs(bins[live]) ** 2))
-    fit = find_paths(band, bins * kept / math.sqrt(unit), kept, threshold, _FIT_DEPTH * floor)
+    fit = find_paths(
+        band, bins * kept / math.sqrt(unit), kept, threshold, tuning.FIT_DEPTH_SHARE * floor
+    )
     if fit is not None and (turned := decorrelated(fit, floor)) is not None:
-        fit = find_paths(band, *turned, threshold, _FIT_DEPTH * floor)
+        fit = find_paths(band, *turned, threshold, tuning.FIT_DEPTH_SHARE * floor)
     if fit is None:
         return []
     counts = np.count_nonzero(fit.weights[live], axis=1)
     # Fitting takes up some of the noise: one bin's worth for each complex parameter.
-    freedom = np.maximum(1 - (fit.terms + len(fit.paths) / looks) / counts, 0.05)
+    freedom = np.maximum(
+        1 - (fit.terms + len(fit.paths) / looks) / counts, tuning.LEAST_FREE_BINS_SHARE
+    )
     noises = np.array([steady_share(row) for row in (fit.residual * fit.weights)[live]]) / freedom
     bin_noises = noises * counts / energies(fit.weights[live])
     arrivals = _arrivals(fit, float(noises.mean()))
@@ -50,12 +54,14 @@ def estimates_from_bins(
     estimates = []
     for group, signal in zip(groups, signals, strict=True):
         powers = energies(signal)[live]
-        # The first path passed the threshold in the search. One split off it may not have.
+        # The first path passed the threshold when it was found. One split off it may not have.
         passed = len(fit.paths) == 1 or energies(signal * fit.weights).sum() > threshold
         if passed and powers.sum() >= floor * strongest:
             offset_bins = carrier_offset_bins(fit, group.members)
             # Each further branch's amplitude has taken up one bin's worth of noise.
-            excess = min((looks - 1) / float((powers / bin_noises).sum()), 0.5)
+            excess = min(
+                (looks - 1) / float((powers / bin_noises).sum()), tuning.MOST_NOISE_BIAS_SHARE
+            )
             powers *= (1 - excess) / _presence(fit, group.strongest, offset_bins)
             snr = float((powers / bin_noises).mean())
             estimates.append(PhoneEstimate(group, unit * float(powers.mean()), snr, offset_bins))
@@ -64,8 +70,8 @@ def estimates_from_bins(
 
 def path_threshold(band: Band, looks: int, pfa: float) -> float:
     """The drop in cost that a new path must bring, summed over that many branches."""
-    searches = offsets_tried(band.reach)
-    return looks * threshold_ratio(band.cell, pfa, Combining(stretches=looks), searches)
+    offset_count = offsets_tried(band.reach)
+    return looks * threshold_ratio(band.cell, pfa, Combining(stretches=looks), offset_count)
 
 
 def carrier_offset_bins(fit: Fit, members: Sequence[int]) -> float:
@@ -77,7 +83,9 @@ def carrier_offset_bins(fit: Fit, members: Sequence[int]) -> float:
     # The phase of a folded gate is no part of the carrier's.
     if fit.band.combining.folds > 1 and not any(path.order for path in paths):
         offsets_bins = [path.offset_bins for path in paths]
-        return float(np.average(offsets_bins, weights=fit.powers[list(members)] + 1e-30))
+        return float(
+            np.average(offsets_bins, weights=fit.powers[list(members)] + tuning.TINY_POWER)
+        )
     turn = np.angle(np.vdot(gains[..., :-1], spectra.conj() @ spectra.T @ gains[..., 1:]))
     return float(turn * fit.band.points / (2 * np.pi))
 
@@ -95,7 +103,10 @@ def _arrivals(fit: Fit, noise: float) -> list[PathArrival]:
     for n, path in enumerate(fit.paths):
         lag_chips, offset_variance = path.lag_chips, covariance[count + n, count + n]
         # Where a root ties delay to offset, noise in the offset would spoil the delay.
-        if not path.order and path.offset_bins**2 < _OFFSET_SIGMAS**2 * offset_variance * noise:
+        if (
+            not path.order
+            and path.offset_bins**2 < tuning.REAL_OFFSET_SIGMAS**2 * offset_variance * noise
+        ):
             lag_chips -= covariance[n, count + n] / offset_variance * path.offset_bins
         sigma_chips = math.sqrt(abs(covariance[n, n]) * noise)
         arrivals.append(

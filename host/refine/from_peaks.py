@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from prach.host.refine import _tuning as tuning
 from prach.host.refine.estimate import PhoneEstimate
 from prach.host.refine.folding import PathArrival, fold
 from prach.host.refine.lags import Lags
@@ -14,27 +15,24 @@ from prach.model.measurement import MeasuredPeak, Measurement
 from prach.model.threshold import threshold_ratio
 from prach.model.timing import FFT_POINTS
 
-_MAX_OFFSET_HZ = 500.0  # images are allowed for up to this
-_RESTRICTED_OFFSET_BINS = 0.45  # or this far past the last image that a restricted set keeps clear
-_IMAGE_REACH = 8
-_NOISE_ALLOWANCE = 2.0  # in standard deviations of a noise sample
-# Without bins the noise is a small difference of large powers, and cannot be known below this.
-_LEAST_NOISE_SHARE = 0.01
-
 
 def estimates_from_peaks(
     measurement: Measurement, cell: BaseCell, pfa: float, floor: float
 ) -> list[PhoneEstimate]:
-    """The carrier offset is not estimated, and images and sidelobes are judged by power alone."""
+    """The phones among one occasion's peaks, down to the share `floor` of the strongest.
+
+    The carrier offset is not estimated, and images and sidelobes are judged by power alone.
+    """
     lags, combining = Lags.of(cell), Combining.for_cell(cell, measurement.antennas)
     phones = _phones(measurement, lags, combining, pfa, floor)
     explained = sum(peak.power for peak in phones) / lags.length
-    noise = max(measurement.noise - explained, _LEAST_NOISE_SHARE * explained)
+    noise = max(measurement.noise - explained, tuning.PEAKS_LEAST_NOISE_SHARE * explained)
     pedestal = (combining.looks - 1) / combining.branches * noise  # the other looks' noise
     coarse_sigma_chips = lags.length / FFT_POINTS / math.sqrt(12)
     arrivals = []
     for peak in phones:
-        power = max(peak.power - pedestal, 0.1 * peak.power)
+        power = max(peak.power - pedestal, tuning.PEAKS_LEAST_POWER_SHARE * peak.power)
+        # The Cramér-Rao bound on a lag is 1.5 / (pi² SNR) square chips.
         # Each look's noise also beats with itself, which shows where there are many.
         variance = 1.5 * noise / (combining.branches * power) * (peak.power / power)
         sigma_chips = math.hypot(math.sqrt(variance) / math.pi, peak.coarse * coarse_sigma_chips)
@@ -59,9 +57,11 @@ def _phones(
     phones: list[MeasuredPeak] = []
     for peak in peaks:
         common = min(sum(phone.power for phone in phones) / lags.length, noise)
-        least = max(threshold * noise + surcharge * common, floor * peaks[0].power, 1e-300)
+        least = max(
+            threshold * noise + surcharge * common, floor * peaks[0].power, tuning.PEAKS_TINY_POWER
+        )
         spill = sum(_spill_amplitude(lags, phone, peak) for phone in phones)
-        allowance = spill + _NOISE_ALLOWANCE * math.sqrt(noise) if spill else 0.0
+        allowance = spill + tuning.PEAKS_NOISE_SIGMAS * math.sqrt(noise) if spill else 0.0
         if peak.power >= least and math.sqrt(peak.power) > allowance:
             phones.append(peak)
     return phones
@@ -84,8 +84,14 @@ def _spill_amplitude(lags: Lags, source: MeasuredPeak, peak: MeasuredPeak) -> fl
 @cache
 def _image_shares(reach: int, spacing_hz: int) -> list[float]:
     """The amplitude of the gateware's sum at each image, over that at home, at the worst offset."""
-    limit_bins = reach + _RESTRICTED_OFFSET_BINS if reach else _MAX_OFFSET_HZ / spacing_hz
-    offsets_bins = np.linspace(-limit_bins, limit_bins, 101)[:, None]
-    summed = np.arange(_IMAGE_REACH + 2 * reach + 1)[:, None, None] + np.arange(-reach, reach + 1)
+    limit_bins = (
+        reach + tuning.PEAKS_RESTRICTED_OFFSET_BINS
+        if reach
+        else tuning.PEAKS_OFFSET_HZ / spacing_hz
+    )
+    offsets_bins = np.linspace(-limit_bins, limit_bins, tuning.PEAKS_OFFSET_POINTS)[:, None]
+    summed = np.arange(tuning.PEAKS_IMAGE_COUNT + 2 * reach + 1)[:, None, None] + np.arange(
+        -reach, reach + 1
+    )
     powers = (np.sinc(summed - offsets_bins) ** 2).sum(axis=2)
     return np.sqrt((powers / powers[0]).max(axis=1)).tolist()

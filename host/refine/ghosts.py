@@ -2,20 +2,15 @@
 
 from collections.abc import Sequence
 
+from prach.host.refine import _tuning as tuning
 from prach.host.refine.folding import ECHO_SHARE, Group, PathArrival, is_scattered
 from prach.host.refine.lags import Lags
-
-_MIRROR_SHARE = 10 ** (-25 / 10)  # what an uncalibrated receiver's I/Q imbalance leaves
-_SIDEBAND_SHARE = 10 ** (-34 / 10)  # ripple in a transmitter's gain or phase
-_SIDEBAND_REACH = 8
-_SIDEBAND_CHIPS = 0.3
-_DOPPLER_REACH = 3
-_DOPPLER_CHIPS = 1.0
 
 
 def without_ghosts(
     groups: Sequence[Group], arrivals: Sequence[PathArrival], lags: Lags
 ) -> list[Group]:
+    """The groups that are no mirror, Doppler image or sideband of a stronger phone."""
     return [
         group
         for group in groups
@@ -31,13 +26,16 @@ def _is_ghost(copy: PathArrival, phone: Group, arrivals: Sequence[PathArrival], 
     if copy.slot != source.slot:
         # A band that spans the carrier overlaps its mirror image, where root u reads as L - u.
         mirrored = -lags.length < cell.first_bin < 0
-        return mirrored and share < _MIRROR_SHARE and cell.roots[copy.slot] + root == lags.length
+        return (
+            mirrored and share < tuning.MIRROR_SHARE and cell.roots[copy.slot] + root == lags.length
+        )
     # In a restricted set, the two may be named by windows this many more images apart.
     further = 2 * cell.image_reach
     if is_scattered(arrivals, source, lags) and any(
-        lags.image_distance(arrivals[n], copy, _DOPPLER_REACH + further) < _DOPPLER_CHIPS
+        lags.image_distance(arrivals[n], copy, tuning.DOPPLER_IMAGE_COUNT + further)
+        < tuning.DOPPLER_CHIPS
         for n in phone.members
     ):
         return True
-    gap_chips = lags.image_distance(source, copy, _SIDEBAND_REACH + further)
-    return share < _SIDEBAND_SHARE and gap_chips < _SIDEBAND_CHIPS
+    gap_chips = lags.image_distance(source, copy, tuning.SIDEBAND_IMAGE_COUNT + further)
+    return share < tuning.SIDEBAND_SHARE and gap_chips < tuning.SIDEBAND_CHIPS

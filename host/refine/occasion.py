@@ -4,6 +4,8 @@ import math
 from collections import Counter
 
 from prach.host.records.detection import Detection
+from prach.host.refine import _tuning as tuning
+from prach.host.refine._tuning import DYNAMIC_RANGE_DB
 from prach.host.refine.from_bins import estimates_from_bins
 from prach.host.refine.from_peaks import estimates_from_peaks
 from prach.host.refine.lags import Lags
@@ -13,12 +15,6 @@ from prach.model.combining import Combining
 from prach.model.measurement import Measurement
 from prach.model.threshold import DEFAULT_PFA, MIN_PFA, require_pfa
 from prach.model.timing import SampleGrid
-
-# Real transmitters and receivers put false copies of a burst about this far below it.
-DYNAMIC_RANGE_DB = 40.0
-# `pfa` is a ceiling, so the decision aims below it. That costs 0.1 dB.
-_PFA_MARGIN = 0.7
-_MAX_CLIPPING_FLOOR = 0.2
 
 
 def refine(
@@ -30,7 +26,13 @@ def refine(
     cfo_hz: float = 0.0,
     station: str = "",
 ) -> list[Detection]:
-    """The phones, by preamble and then delay. `cfo_hz` was removed ahead of the FFT."""
+    """One detection for each phone in an occasion, sorted by preamble and then delay.
+
+    `measurement` is what an engine or a board reported. Its bins are fitted if it has them;
+    otherwise its peaks are judged alone. `pfa` is the most probability of a false alarm in the
+    occasion. `cfo_hz` is the correction that was made ahead of the FFT, and is added to each
+    phone's own offset. `station` is copied into the detections.
+    """
     if not measurement.peaks:
         return []
     grid, combining = grid.of(cell), Combining.for_cell(cell, measurement.antennas)
@@ -42,7 +44,7 @@ def refine(
         band = Band(cell, grid, combining, measurement.occasion.number)
         estimates = estimates_from_bins(measurement.bins, band, aim, floor)
     lags, summed_samples = Lags.of(cell), grid.symbol_samples * combining.folds
-    users = Counter(estimate.group.preamble for estimate in estimates)
+    phones_on = Counter(estimate.group.preamble for estimate in estimates)
     occasion, detections = measurement.occasion, []
     for one in estimates:
         group = one.group
@@ -62,7 +64,7 @@ def refine(
                 cfo_hz=cfo_hz + one.offset_bins * cell.format.spacing_hz,
                 power_dbfs=10 * math.log10(one.power),
                 strongest_delay_s=delay_s + excess_s,
-                shared_preamble=users[group.preamble] > 1,
+                shared_preamble=phones_on[group.preamble] > 1,
                 coarse=one.coarse,
                 clipped=measurement.samples_clipped > 0,
                 number=occasion.number,
@@ -73,10 +75,11 @@ def refine(
 
 
 def aimed_pfa(pfa: float) -> float:
+    """The false-alarm probability to set the threshold for, so that `pfa` is a ceiling."""
     require_pfa(pfa)
-    return max(_PFA_MARGIN * pfa, MIN_PFA)
+    return max(tuning.PFA_AIM_SHARE * pfa, MIN_PFA)
 
 
 def _floor(clipped_share: float) -> float:
-    """Clipping mixes two phones on one root into a perfect third, up to 9.5 dB below them."""
-    return max(10 ** (-DYNAMIC_RANGE_DB / 10), _MAX_CLIPPING_FLOOR * clipped_share**2)
+    """The least power to report, as a share of the strongest phone's. Clipping raises it."""
+    return max(10 ** (-DYNAMIC_RANGE_DB / 10), tuning.CLIPPING_PRODUCT_SHARE * clipped_share**2)

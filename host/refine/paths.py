@@ -14,19 +14,14 @@ import numpy as np
 import scipy.fft
 from numpy.polynomial.legendre import legvander
 
+from prach.host.refine import _tuning as tuning
+from prach.host.refine._tuning import OFFSET_PRIOR_HZ
 from prach.host.refine.lags import Lags
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
 from prach.model.combining import SINGLE, Combining
 from prach.model.tables import BASIC_RATE_HZ
 from prach.model.timing import SampleGrid
-
-# On roots such as 1 an offset looks like a delay, and only this prior tells them apart.
-OFFSET_PRIOR_HZ = 312.5
-_OFFSET_BEYOND_BINS = 0.65  # how far an offset may go past the last image that is kept clear
-_HOP_BINS = 0.52  # past half a bin of offset, the next image is the better description
-_ORDER_S = 200e-6  # fading needs one order of polynomial for each such time in a symbol
-_LEAST_FOLD_GAIN = 0.3
 
 
 def legendre_rows(x: np.ndarray, order: int) -> np.ndarray:
@@ -35,6 +30,8 @@ def legendre_rows(x: np.ndarray, order: int) -> np.ndarray:
 
 
 class Path(NamedTuple):
+    """One way by which a phone's burst reaches the receiver. Its gains belong to a `Fit`."""
+
     slot: int  # which of the cell's roots
     lag_chips: float
     offset_bins: float = 0.0  # carrier offset
@@ -55,6 +52,7 @@ class Band:
 
     @cached_property
     def lags(self) -> Lags:
+        """The cell's circle of lags."""
         return Lags.of(self.cell)
 
     @property
@@ -64,15 +62,18 @@ class Band:
 
     @property
     def prior_bins(self) -> float:
+        """The standard deviation of the prior on a path's carrier offset."""
         return self.reach + self.prior_hz / self.cell.format.spacing_hz
 
     @property
     def max_offset_bins(self) -> float:
-        return self.reach + _OFFSET_BEYOND_BINS
+        """The largest carrier offset that a path may have."""
+        return self.reach + tuning.OFFSET_BEYOND_BINS
 
     @property
     def max_order(self) -> int:
-        return round(self.cell.format.symbol_s / _ORDER_S)
+        """The highest order of fading polynomial that a symbol is long enough to need."""
+        return round(self.cell.format.symbol_s / tuning.FADING_ORDER_S)
 
     @cached_property
     def points(self) -> int:
@@ -86,10 +87,12 @@ class Band:
 
     @property
     def fading_shapes(self) -> np.ndarray:
+        """(order, time): the polynomials from which a fading gain is made."""
         return _fading_shapes(self.points, self.max_order)
 
     @cached_property
     def index(self) -> np.ndarray:
+        """Each bin's number, counted from the first PRACH subcarrier."""
         return np.arange(-self.margin, self.lags.length + self.margin)
 
     @cached_property
@@ -109,12 +112,15 @@ class Band:
         return (self.index - self.lags.length // 2) / self.lags.length
 
     def cut_at(self, end: float) -> "Band":
+        """The same band, where the recording holds only the share `end` of the last symbol."""
         return replace(self, end=end)
 
     def to_time(self, bins: np.ndarray) -> np.ndarray:
+        """The waveform of these bins at `times`, along the last axis."""
         return scipy.fft.ifft(bins * self._advance, self.points, norm="forward")
 
     def to_bins(self, samples: np.ndarray) -> np.ndarray:
+        """The inverse of `to_time`. What lies outside the band is dropped."""
         bins = scipy.fft.fft(samples, norm="forward")[..., : len(self.index)]
         return bins * self._advance.conj()
 
@@ -140,7 +146,7 @@ class Band:
     def fold_gain(self, offset_bins: float) -> float:
         """The share of its amplitude that a path keeps when repeats add as voltages."""
         gain = float(self._fold_phasors(offset_bins).mean().real)
-        return math.copysign(max(abs(gain), _LEAST_FOLD_GAIN), gain)
+        return math.copysign(max(abs(gain), tuning.LEAST_FOLD_AMPLITUDE_SHARE), gain)
 
     def image(self, path: Path, bins: int) -> Path:
         """All but the same signal, with that many bins less of offset."""
@@ -154,7 +160,7 @@ class Band:
     def home(self, path: Path) -> Path:
         """The image by which a path is named: of least offset, and in a preamble's own window."""
         if not self.reach:
-            far = abs(path.offset_bins) > _HOP_BINS
+            far = abs(path.offset_bins) > tuning.IMAGE_HOP_BINS
             return self.next_image(path, path.offset_bins) if far else path
         nearest = round(path.offset_bins)
         steps = range(nearest - self.reach - 1, nearest + self.reach + 2)
@@ -182,7 +188,10 @@ class Band:
             delay += self.cell.delay_s(preamble, path.lag_chips * format.chip_s) / format.symbol_s
         prefix = (occasion.sequence_ts - occasion.burst_ts) / BASIC_RATE_HZ / format.symbol_s
         held = format.repeats - 1 + self.end
-        start, end = min(delay - prefix, held - 0.1), min(format.repeats + delay, held)
+        start, end = (
+            min(delay - prefix, held - tuning.LEAST_GATE_SYMBOLS),
+            min(format.repeats + delay, held),
+        )
         if start <= 0 and end >= format.repeats:
             return None
         times = np.arange(format.repeats)[:, None] + 0.5 + self.times
@@ -206,7 +215,7 @@ def _fading_shapes(points: int, order: int) -> np.ndarray:
 
 def _ramps(rates: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """exp(2 pi i rate step) for evenly spaced steps; products cost far less than exponentials."""
-    block = 32
+    block = tuning.RAMP_BLOCK_POINTS
     turns = 2j * np.pi * rates[:, None]
     ramps = (
         np.exp(turns * steps[::block])[:, :, None]

@@ -1,4 +1,4 @@
-"""Measures the burst behind a hint: its band, its edges, its format and its cyclic shift."""
+"""Measures the burst behind a candidate root: its band, edges, format and cyclic shift."""
 
 import math
 from typing import NamedTuple
@@ -7,27 +7,19 @@ import numpy as np
 import scipy.fft
 
 from prach.host.recordings import Recording
+from prach.host.scan import _tuning as tuning
 from prach.host.scan.root_candidates import Family, RootCandidate
+from prach.host.searching._interpolation import interpolated_top
 from prach.host.searching.baseband import read_padded, single_precision
 from prach.host.searching.tones import without_tones
 from prach.model import zadoff_chu
 from prach.model.formats import Format
 from prach.model.tables import SEQUENCE_S
 
-_WIDTHS = 2.5  # of the band, kept around the hint
-_LAG_OVERSAMPLING = 4
-_OFFSETS_BINS = np.arange(-4, 4) / 8
-_LEAST_RATIO = 30.0  # of the correlation's peak to its mean
-_LEAST_SHARE = 0.1  # of the band's power that the root explains
-_MOST_PATHS, _LEAST_PATH_SHARE = 5, 0.03
-_DECISIVE_GAIN = 9.0  # odds of 8,000 to one
-_EDGE_CHIPS = 2.0  # filters and echoes move an edge this far
-_DURATION_SHARE = 0.08  # a burst whose length is further off from every format is something else
-_BEYOND_BINS = 5
-_STEADY_SHARE = 0.55  # of its amplitude, that a burst keeps from one half symbol to the next
-
 
 class MeasuredBurst(NamedTuple):
+    """What one burst shows of its cell. Times count from the recording's first sample."""
+
     family: Family
     root: int
     begin_s: float
@@ -42,6 +34,7 @@ class MeasuredBurst(NamedTuple):
 
     @property
     def middle_hz(self) -> float:
+        """The middle of its band, from the recording's centre."""
         return self.lowest_hz + self.family.width_hz / 2
 
 
@@ -56,26 +49,26 @@ class _Edge(NamedTuple):
 
     @property
     def likely(self) -> np.ndarray:
-        return np.flatnonzero(self.gains > self.gains.max() - _DECISIVE_GAIN)
+        return np.flatnonzero(self.gains > self.gains.max() - tuning.DECISIVE_GAIN_NATS)
 
 
 class _View:
-    """The hint's surroundings, with its frequency at 0 Hz and `symbol` points to a symbol."""
+    """A candidate's surroundings, with its frequency at 0 Hz and `symbol` points to a symbol."""
 
-    def __init__(self, recording: Recording, hint: RootCandidate) -> None:
-        self.length, self.root = hint.family.length, hint.root
-        self.symbol = scipy.fft.next_fast_len(round(_WIDTHS * self.length))
-        longest = max((f.prefix_ts + f.sequence_ts) / f.symbol_ts for f in hint.family.formats)
+    def __init__(self, recording: Recording, candidate: RootCandidate) -> None:
+        self.length, self.root = candidate.family.length, candidate.root
+        self.symbol = scipy.fft.next_fast_len(round(tuning.VIEW_BANDWIDTHS * self.length))
+        longest = max(candidate.family.burst_symbols)
         lead = math.ceil(longest) + 1
         symbols, rate_hz = 2 * lead + 1, recording.sample_rate_hz
-        count = round(symbols * rate_hz / hint.family.spacing_hz)
-        first = round((hint.time_s - lead / hint.family.spacing_hz) * rate_hz)
-        raw = read_padded(recording, first, count)[hint.antenna]
+        count = round(symbols * rate_hz / candidate.family.spacing_hz)
+        first = round((candidate.time_s - lead / candidate.family.spacing_hz) * rate_hz)
+        raw = read_padded(recording, first, count)[candidate.antenna]
         scaled = single_precision(raw)
         top = np.abs(scaled).argmax()
         self.unit = abs(complex(raw[top])) / abs(complex(scaled[top]))
         spectrum = scipy.fft.fft(scaled, norm="forward")
-        total, middle = symbols * self.symbol, round(hint.middle_hz / rate_hz * count)
+        total, middle = symbols * self.symbol, round(candidate.middle_hz / rate_hz * count)
         lines = np.fft.ifftshift(np.arange(total) - total // 2)
         band = spectrum.take(middle + lines, mode="wrap") * (2 * np.abs(lines) < count)
         self.samples = scipy.fft.ifft(band.astype(complex), norm="forward")
@@ -84,10 +77,11 @@ class _View:
         self.start = lead * self.symbol
         self.points = np.arange(total)
         times = first + self.points * count / total
-        blur = _EDGE_CHIPS * count / (symbols * self.length)
+        blur = tuning.EDGE_BLUR_CHIPS * count / (symbols * self.length)
         self.known = (times >= blur) & (times < recording.sample_count - blur)
         self.samples = without_tones(self.samples[None] * self.known, self.known)[0]
         self.bins = np.arange(self.symbol) - self.symbol // 2
+        self.root_spectrum = zadoff_chu.spectrum(self.root, 0, self.length)[self.bins % self.length]
 
     def shift(self, offset_bins: float) -> None:
         self.samples *= np.exp(-2j * np.pi * offset_bins / self.symbol * self.points)
@@ -98,22 +92,19 @@ class _View:
         points = self.points[start : start + folds * self.symbol]
         window = self.samples[points] * np.exp(-2j * np.pi * offset_bins / self.symbol * points)
         folded = np.roll(window.reshape(folds, -1).mean(axis=0), start)
-        root = zadoff_chu.spectrum(self.root, 0, self.length)[self.bins % self.length]
-        return scipy.fft.fft(folded, norm="forward")[self.bins] * root.conj()
+        return scipy.fft.fft(folded, norm="forward")[self.bins] * self.root_spectrum.conj()
 
     def strongest(self, flat: np.ndarray) -> tuple[float, float]:
         """The lag in points and the power of the highest peak."""
-        power = np.abs(scipy.fft.ifft(flat, _LAG_OVERSAMPLING * self.symbol, norm="forward")) ** 2
-        top = int(power.argmax())
-        rise, fall = power[top] - power[top - 1], power[top] - power[(top + 1) % len(power)]
-        vertex = top + (rise / (rise + fall) - 0.5 if rise + fall else 0.0)
-        return vertex / _LAG_OVERSAMPLING, float(power[top])
+        lags = scipy.fft.ifft(flat, tuning.LAGS_PER_POINT * self.symbol, norm="forward")
+        power = np.abs(lags) ** 2
+        return interpolated_top(power) / tuning.LAGS_PER_POINT, float(power.max())
 
     def clear_lag(self, flat: np.ndarray, lowest: int) -> float | None:
         """That of the band's peak, unless the root explains too little."""
         own = flat * self.band(lowest)
         lag, power = self.strongest(own)
-        least = max(_LEAST_RATIO, _LEAST_SHARE * self.length)
+        least = max(tuning.LEAST_PEAK_RATIO, tuning.LEAST_EXPLAINED_SHARE * self.length)
         return lag if power > least * np.vdot(own, own).real else None
 
     def ramp(self, lag: float) -> np.ndarray:
@@ -125,22 +116,22 @@ class _View:
     def in_time(self, lowest: int, lag: float) -> tuple[np.ndarray, np.ndarray]:
         """What lies within the band, and the root's waveform of unit power."""
         spectrum = np.zeros(self.symbol, complex)
-        root = zadoff_chu.spectrum(self.root, 0, self.length)[self.bins % self.length]
-        spectrum[self.bins] = root * self.ramp(lag) * self.band(lowest)
+        spectrum[self.bins] = self.root_spectrum * self.ramp(lag) * self.band(lowest)
         wave = scipy.fft.ifft(spectrum, norm="forward") / math.sqrt(self.length)
         lines = np.fft.fftfreq(len(self.points), 1 / self.symbol)
-        passed = (lines > lowest - 2) & (lines < lowest + self.length + 1)
+        highest, margin = lowest + self.length - 1, tuning.PASSBAND_MARGIN_BINS
+        passed = (lines > lowest - margin) & (lines < highest + margin)
         narrow = scipy.fft.ifft(scipy.fft.fft(self.samples) * passed)
         return narrow, wave[self.points % self.symbol]
 
 
 def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
-    """None if the root is not really there, or is no preamble."""
+    """The burst behind a candidate, or None if the root is not there or is no preamble."""
     view = _View(recording, hint)
-    length, symbol = view.length, view.symbol
+    family, length, symbol = hint.family, view.length, view.symbol
     near = view.band(-(length // 2))
     offset_bins = max(
-        _OFFSETS_BINS,
+        tuning.TRIAL_OFFSETS_BINS,
         key=lambda bins: view.strongest(view.flattened(view.start, 1, bins) * near)[1],
     )
     view.shift(offset_bins)
@@ -152,14 +143,14 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
     # Now that the burst's extent is known, all of it gives the offset and the band.
     early, late, _ = _edges(view, lowest, lag)
     begin, end = early.likely[-1], late.likely[0]
-    if end - begin < 0.8 * symbol or not view.known.any():
+    if end - begin < tuning.LEAST_BURST_SYMBOLS * symbol or not view.known.any():
         return None
     narrow, wave = view.in_time(lowest, lag)
-    size = 32 * (end - begin)
+    size = tuning.OFFSET_POINTS_PER_BIN * (end - begin)
     turns = np.abs(scipy.fft.fft((narrow * wave.conj())[begin:end], scipy.fft.next_fast_len(size)))
     offsets_bins = np.fft.fftfreq(len(turns), 1 / symbol)
     view.shift(float(offsets_bins[np.argmax(turns * (np.abs(offsets_bins) < 0.5))]))
-    folds = max(1, min((end - begin) // symbol, round(SEQUENCE_S * hint.family.spacing_hz)))
+    folds = max(1, min((end - begin) // symbol, round(SEQUENCE_S * family.spacing_hz)))
     flat = view.flattened(max((begin + end - folds * symbol) // 2, 0), folds)
     lowest, band_sure, spills = _occupied(view, flat, lowest)
     if (lag := view.clear_lag(flat, lowest)) is None:
@@ -167,21 +158,21 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
     early, late, snr = _edges(view, lowest, lag)
     power = view.strongest(flat * view.band(lowest))[1] / length
 
-    if spills or not (formats := _formats(hint.family, symbol, early, late)):
+    if spills or not (formats := _formats(family, symbol, early, late)):
         return None
 
     chip = symbol / length
     cut_early, cut_late = (not view.known[edge.likely].all() for edge in (early, late))
     # The root was laid with its first bin at 0 Hz, and each bin from there moves its peak.
     peak = lag - lowest * zadoff_chu.image_spacing_chips(view.root, length) * chip
-    sharp = band_sure and not cut_late and np.ptp(late.likely) < 2 * _EDGE_CHIPS * chip
+    sharp = band_sure and not cut_late and np.ptp(late.likely) < 2 * tuning.EDGE_BLUR_CHIPS * chip
     first_known, last_known = np.flatnonzero(view.known)[[0, -1]].tolist()
     return MeasuredBurst(
-        hint.family,
-        hint.root,
+        family,
+        view.root,
         view.first_s + max(early.best, first_known) * view.point_s,
         view.first_s + min(late.best, last_known) * view.point_s,
-        view.middle_hz + lowest * hint.family.spacing_hz,
+        view.middle_hz + lowest * family.spacing_hz,
         band_sure,
         formats,
         cut_early or cut_late,
@@ -197,11 +188,14 @@ def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bo
     The uplink's reference signals are such roots, and wider.
     """
     length = view.length
-    for _ in range(2):
+    for _ in range(tuning.BAND_FIT_ROUNDS):
         band = view.band(lowest)
         rest, channel = flat * band, np.zeros(len(flat), complex)
-        least = max(_LEAST_PATH_SHARE * view.strongest(rest)[1], 12 * np.vdot(rest, rest).real)
-        for count in range(_MOST_PATHS):
+        least = max(
+            tuning.LEAST_PATH_SHARE * view.strongest(rest)[1],
+            tuning.LEAST_PATH_RATIO * np.vdot(rest, rest).real,
+        )
+        for count in range(tuning.MOST_PATHS):
             lag, power = view.strongest(rest)
             if count and power < least:
                 break
@@ -212,13 +206,17 @@ def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bo
         gains = sums[length:] - sums[:-length]
         first = int(gains.argmax())
         lowest = int(view.bins[first])
-    noise = np.mean(np.abs(flat - channel)[first : first + length] ** 2) + 1e-30
-    sure = gains[first] - np.partition(gains, -2)[-2] > _DECISIVE_GAIN * noise
+    noise = np.mean(np.abs(flat - channel)[first : first + length] ** 2) + tuning.TINY_POWER
+    sure = gains[first] - np.partition(gains, -2)[-2] > tuning.DECISIVE_GAIN_NATS * noise
     # A root that is too wide may overhang on either side.
-    beyond = np.r_[first - _BEYOND_BINS : first, first + length : first + length + _BEYOND_BINS]
+    stop, overhang = first + length, tuning.OVERHANG_BINS
+    beyond = np.r_[first - overhang : first, stop : stop + overhang]
     beyond = beyond[(beyond >= 0) & (beyond < len(flat))]
     there = np.maximum(2 * matched[beyond] - np.abs(channel[beyond]) ** 2, 0)
-    spills = there.sum() > max(3 * _DECISIVE_GAIN * noise, 3 * np.mean(np.abs(channel) ** 2))
+    spills = there.sum() > max(
+        tuning.OVERHANG_DECISIVE_RATIO * tuning.DECISIVE_GAIN_NATS * noise,
+        tuning.LEAST_OVERHANG_BINS * np.mean(np.abs(channel) ** 2),
+    )
     return lowest, bool(sure), bool(spills)
 
 
@@ -233,16 +231,24 @@ def _edges(view: _View, lowest: int, lag: float) -> tuple[_Edge, _Edge, float]:
             power[start : start + half].sum(), half / 2
         )
 
-    seed = max(range(view.start, view.start + half + 1, half // 4), key=lambda at: abs(gain(at)))
+    seed = max(
+        range(view.start, view.start + half + 1, half // tuning.SEED_STEPS_PER_HALF_SYMBOL),
+        key=lambda at: abs(gain(at)),
+    )
     own = slice(seed, seed + half)
     signal = abs(gain(seed)) ** 2
-    noise = np.mean(np.abs(narrow - gain(seed) * wave)[own] ** 2) + 1e-4 * signal + 1e-30
+    noise = (
+        np.mean(np.abs(narrow - gain(seed) * wave)[own] ** 2)
+        + tuning.LEAST_NOISE_SHARE * signal
+        + tuning.TINY_POWER
+    )
     edges = []
     for step in (-half, half):
         at = inner = seed
         while half <= at + step < len(power) - 2 * half:
-            least = _STEADY_SHARE * max(abs(gain(at)), abs(gain(inner)))
-            if abs(gain(at + step)) <= max(least, 3 * math.sqrt(2 * noise / view.length)):
+            least = tuning.STEADY_AMPLITUDE_SHARE * max(abs(gain(at)), abs(gain(inner)))
+            noise_gain = tuning.PRESENT_SIGMAS * math.sqrt(2 * noise / view.length)
+            if abs(gain(at + step)) <= max(least, noise_gain):
                 break
             at, inner = at + step, at
         # The last stretch may hold the edge, so the one before it gives the gain.
@@ -257,13 +263,13 @@ def _edges(view: _View, lowest: int, lag: float) -> tuple[_Edge, _Edge, float]:
 
 def _formats(family: Family, symbol: int, early: _Edge, late: _Edge) -> tuple[Format, ...]:
     """By how far each one's length is from those that the edges allow."""
-    slack = _EDGE_CHIPS * symbol / family.length
+    slack = tuning.EDGE_BLUR_CHIPS * symbol / family.length
     shortest, longest = late.likely[0] - early.likely[-1], late.likely[-1] - early.likely[0]
     seen = late.best - early.best if longest - shortest < symbol else shortest
     lengths = {f: (f.prefix_ts + f.sequence_ts) * symbol / f.symbol_ts for f in family.formats}
     misses = {f: max(shortest - own, own - longest, 0) for f, own in lengths.items()}
     least = min(misses.values())
-    if least > _DURATION_SHARE * shortest:
+    if least > tuning.DURATION_ERROR_SHARE * shortest:
         return ()
     fitting = (each for each, miss in misses.items() if miss <= least + slack)
     return tuple(sorted(fitting, key=lambda each: abs(lengths[each] - seen)))

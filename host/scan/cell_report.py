@@ -6,15 +6,13 @@ from collections.abc import Iterator, Sequence
 from prach.host.cell_file.reader import cell_text
 from prach.host.records.detection import FORMAT_VERSION
 from prach.host.records.wording import counted
+from prach.host.scan import _tuning as tuning
 from prach.host.scan.inference import Finding
 from prach.host.scan.sequences import logical_root
 
-_COLUMNS = 98
-_MOST_ROOTS = 12
-
 
 def report_text(findings: Sequence[Finding]) -> str:
-    """A file holds one cell, so those after the first are commented out."""
+    """A cell file for the first finding. A file holds one cell, so the rest are comments."""
     first, *others = findings
     lines = list(_lines(first))
     for other in others:
@@ -24,6 +22,7 @@ def report_text(findings: Sequence[Finding]) -> str:
 
 
 def report_record(finding: Finding) -> dict[str, object]:
+    """The object that `prach scan --json` prints for one frequency position."""
     family = finding.bursts[0].family
     return {
         "format_version": FORMAT_VERSION,
@@ -56,9 +55,11 @@ def report_record(finding: Finding) -> dict[str, object]:
 def _lines(finding: Finding) -> Iterator[str]:
     family = finding.bursts[0].family
     roots = [f"{root} (logical {logical_root(finding.cell, root)})" for root in finding.roots]
-    more = f" and {len(roots) - _MOST_ROOTS} more" * (len(roots) > _MOST_ROOTS)
+    listed = ", ".join(roots[: tuning.MOST_LISTED_ROOTS])
+    unlisted = roots[tuning.MOST_LISTED_ROOTS :]
+    more = f" and {len(unlisted)} more" if unlisted else ""
     for paragraph in (
-        f"{counted(len(finding.bursts), 'burst')} on root {', '.join(roots[:_MOST_ROOTS])}{more}.",
+        f"{counted(len(finding.bursts), 'burst')} on root {listed}{more}.",
         f"Length {family.length} at {family.spacing_hz / 1e3:g} kHz, from "
         f"{finding.lowest_hz / 1e3:+.2f} kHz off the carrier. "
         f"Format {' or '.join(each.name for each in finding.formats)}.",
@@ -75,5 +76,9 @@ def _lines(finding: Finding) -> Iterator[str]:
 
 def _comment(text: str) -> list[str]:
     return textwrap.wrap(
-        text, _COLUMNS, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
+        text,
+        tuning.COMMENT_COLUMNS,
+        initial_indent="# ",
+        subsequent_indent="#   ",
+        break_on_hyphens=False,
     )

@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from prach.host.scan import _tuning as tuning
 from prach.host.scan.burst_measurement import MeasuredBurst
-from prach.host.scan.placement import Placement, placements
+from prach.host.scan.placement import Placement, _technology, placements
 from prach.host.scan.schedule import fitting_schedules
 from prach.host.scan.sequences import logical_root, sequence_sets
 from prach.model.cell import BaseCell
@@ -15,11 +16,6 @@ from prach.model.errors import InputError
 from prach.model.formats import Format
 from prach.model.tables import PREAMBLE_COUNT
 
-_SAME_BAND_SHARE = 1 / 8
-_ALIKE_HZ = 15e3  # a receiver may be this far off, so such a placement cannot be ruled out
-_FAR_OFF_HZ = 30e3
-_MOST_LISTED = 8
-_CONVINCING_SHIFTS = 3  # fewer could be one burst whose edge misled
 _SET_KEYS = ("high_speed_flag", "restricted_set_b", "restricted_set_config")
 
 
@@ -37,7 +33,7 @@ class Finding:
 
     @property
     def roots(self) -> list[int]:
-        """Physical, the commonest first."""
+        """The physical roots of the bursts, the commonest first."""
         return [root for root, _ in Counter(each.root for each in self.bursts).most_common()]
 
 
@@ -47,10 +43,14 @@ def infer(
     carrier_at_hz: float = 0.0,
     n_prb: int | None = None,
 ) -> list[Finding]:
-    """A finding for each frequency position, that with the most bursts first."""
+    """A finding for each frequency position, that with the most bursts first.
+
+    `rate_hz` is the recording's sample rate, and `carrier_at_hz` is the carrier's distance from its
+    centre. Without `n_prb`, the widest usual carrier that suits the rate is assumed.
+    """
     groups: list[list[MeasuredBurst]] = []
     for burst in sorted(bursts, key=lambda each: -each.band_snr_db):
-        reach_hz = _SAME_BAND_SHARE * burst.family.width_hz
+        reach_hz = tuning.SAME_BAND_SHARE * burst.family.width_hz
         for group in groups:
             if (
                 group[0].family == burst.family
@@ -75,17 +75,19 @@ def _finding(
     leads = Counter(each.formats[0] for each in bursts)
     formats = [format for format, count in votes.items() if count == max(votes.values())]
     formats.sort(key=lambda format: -leads[format])
-    twins = [each for each in formats if _shape(each) == _shape(formats[0])]
-    options = placements(twins, lowest_hz, rate_hz, n_prb)
+    same_shape = [each for each in formats if _shape(each) == _shape(formats[0])]
+    options = placements(same_shape, lowest_hz, rate_hz, n_prb)
     if not options:
         raise InputError(f"--n-prb {n_prb} is no carrier that can hold format {formats[0].name}")
     finding = Finding(bursts, formats, lowest_hz, options[0].cfo_hz, options[0].cell)
     _explain_placement(finding, options, n_prb)
-    _infer_schedule(finding, next(each for each in twins if _rat(each) == finding.cell.rat))
+    _infer_schedule(
+        finding, next(each for each in same_shape if _technology(each) == finding.cell.rat)
+    )
     _infer_sequences(finding)
     if not sure:
         finding.notes.append("The band's edges are vague, so --cfo may be a few subcarriers wrong.")
-    if len(formats) > len(twins):
+    if len(formats) > len(same_shape):
         cause = (
             "The recording cuts the burst" if all(b.cut for b in bursts) else "The edges are vague"
         )
@@ -97,41 +99,41 @@ def _shape(format: Format) -> tuple[int, int]:
     return format.repeats, format.prefix_ts
 
 
-def _rat(format: Format) -> str:
-    return format.name.split()[0].lower()
-
-
 def _explain_placement(finding: Finding, options: Sequence[Placement], n_prb: int | None) -> None:
     best, assumed = options[0], finding.assumed
     keys = best.frequency_keys
-    alike = [each for each in options[1:] if each.doubt_hz < best.doubt_hz + _ALIKE_HZ]
+    alike = [
+        each for each in options[1:] if each.doubt_hz < best.doubt_hz + tuning.PLAUSIBLE_OFFSET_HZ
+    ]
     if other := next((each for each in alike if each.cell.rat != best.cell.rat), None):
-        assumed["rat"] = f"{other.cell.rat} has the same burst, and fits {_off(other)}"
+        assumed["rat"] = f"{other.cell.rat} has the same burst, and fits {_cfo_advice(other)}"
     spacing = "subcarrier_spacing_khz"
-    kin = [each for each in alike if each.cell.rat == best.cell.rat]
-    if other := next((e for e in kin if e.frequency_keys.get(spacing) != keys.get(spacing)), None):
-        assumed[spacing] = f"{other.frequency_keys[spacing]} also fits, {_off(other)}"
+    same_rat = [each for each in alike if each.cell.rat == best.cell.rat]
+    if other := next(
+        (e for e in same_rat if e.frequency_keys.get(spacing) != keys.get(spacing)), None
+    ):
+        assumed[spacing] = f"{other.frequency_keys[spacing]} also fits, {_cfo_advice(other)}"
     *_, offset_key = keys
     if best.cell.format.name == "LTE 4":
         assumed[offset_key] = "format 4 does not use it"
     elif n_prb is None:
         pairs = [
             f"{each.frequency_keys[offset_key]} of {each.cell.n_prb}"
-            for each in sorted(kin, key=lambda each: each.cell.n_prb)
+            for each in sorted(same_rat, key=lambda each: each.cell.n_prb)
             if each.cfo_hz == best.cfo_hz and each.frequency_keys.get(spacing) == keys.get(spacing)
         ]
         assumed["n_prb"] = f"it trades against {offset_key}; --n-prb settles both"
         assumed[offset_key] = (
             "goes with n_prb" + f"; the same band is also {_listed(pairs)}" * bool(pairs)
         )
-    if abs(best.cfo_hz) > _FAR_OFF_HZ:
+    if abs(best.cfo_hz) > tuning.IMPLAUSIBLE_OFFSET_HZ:
         finding.notes.append(
             "No usual carrier has its PRACH there. If the recording is not centred on the "
             "carrier, give --carrier; else check the rate and --n-prb."
         )
 
 
-def _off(placement: Placement) -> str:
+def _cfo_advice(placement: Placement) -> str:
     return f"with --cfo {placement.cfo_hz:.0f}"
 
 
@@ -182,7 +184,7 @@ def _infer_sequences(finding: Finding) -> None:
     zones = sorted(each.cell.zero_correlation_zone_config for each in others)
     if not shifts:
         finding.assumed["zero_correlation_zone_config"] = "unknown; this one covers the most roots"
-    elif others or shifts < _CONVINCING_SHIFTS:
+    elif others or shifts < tuning.CONVINCING_SHIFT_COUNT:
         finding.assumed["zero_correlation_zone_config"] = (
             "the widest that has the cyclic shifts seen"
             + f"; so has {_listed(map(str, zones))}" * bool(zones)
@@ -212,6 +214,6 @@ def _commonest_run(finding: Finding) -> list[int]:
 
 def _listed(items: Iterable[str]) -> str:
     *others, last = list(items) or [""]
-    if len(others) >= _MOST_LISTED:
-        return f"{', '.join(others[:_MOST_LISTED])} and more"
+    if len(others) >= tuning.MOST_LISTED_CHOICES:
+        return f"{', '.join(others[: tuning.MOST_LISTED_CHOICES])} and more"
     return f"{', '.join(others)}, or {last}" if others else last

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from prach.host.scan import _tuning as tuning
 from prach.model.cell import BaseCell, Cell
 from prach.model.errors import InputError
 from prach.model.examples import cell_for
@@ -17,18 +18,18 @@ _USUAL_PRB = {
     ("nr", 15): (25, 52, 79, 106, 133, 160, 216, 270),
     ("nr", 30): (11, 24, 38, 51, 65, 78, 106, 133, 162, 189, 217, 245, 273),
 }
-# A less likely kind of cell must fit better by this much.
-_NR_HZ, _MIXED_SPACING_HZ, _UNUSUAL_PRB_HZ = 4e3, 2e3, 20e3
-_FILLED_SHARE = 0.8  # of the sample rate, by the carrier that it is meant for
 
 
 class Placement(NamedTuple):
+    """A cell that could have sent a burst. The lower `doubt_hz` is, the likelier the cell."""
+
     cell: BaseCell  # only its format and its frequency keys mean anything
     cfo_hz: float  # of the burst, from that cell's band
     doubt_hz: float
 
     @property
     def frequency_keys(self) -> dict[str, int]:
+        """The keys of the cell file that place the PRACH. The offset comes last."""
         cell = self.cell
         if isinstance(cell, NrCell):
             return {
@@ -43,33 +44,43 @@ class Placement(NamedTuple):
 def placements(
     formats: list[Format], lowest_hz: float, rate_hz: float, n_prb: int | None
 ) -> list[Placement]:
-    """The likeliest first. `lowest_hz` is the first subcarrier, from the carrier."""
+    """The cells with one of these formats near `lowest_hz`, the likeliest first.
+
+    `lowest_hz` is the burst's first subcarrier, counted from the carrier.
+    """
     found = []
     for format in formats:
-        rat = format.name.split()[0].lower()
+        rat = _technology(format)
         for (its_rat, khz), usual in _USUAL_PRB.items():
             if its_rat != rat:
                 continue
             short = format.length != SEQUENCE_LENGTH and rat == "nr"
-            doubt_hz = _NR_HZ * (rat == "nr")
-            doubt_hz += _MIXED_SPACING_HZ * (short and khz * 1000 != format.spacing_hz)
+            doubt_hz = tuning.NR_HANDICAP_HZ * (rat == "nr")
+            doubt_hz += tuning.MIXED_SPACING_HANDICAP_HZ * (
+                short and khz * 1000 != format.spacing_hz
+            )
             for count in usual if n_prb is None else (n_prb,):
                 for cell in _nearest(format, khz, count, lowest_hz):
                     cfo_hz = lowest_hz - cell.first_bin * format.spacing_hz
-                    more_hz = abs(cfo_hz) + _UNUSUAL_PRB_HZ * (count not in usual)
+                    more_hz = abs(cfo_hz) + tuning.UNUSUAL_PRB_HANDICAP_HZ * (count not in usual)
                     found.append(Placement(cell, cfo_hz, doubt_hz + more_hz))
 
     def rank(placement: Placement) -> tuple[int, float]:
         khz = placement.frequency_keys.get("subcarrier_spacing_khz", 15)
         filled = placement.cell.n_prb * SUBCARRIERS_PER_BLOCK * khz * 1e3 / rate_hz
-        return round(placement.doubt_hz), filled if filled > _FILLED_SHARE else -filled
+        return round(placement.doubt_hz), filled if filled > tuning.MOST_FILLED_SHARE else -filled
 
     return sorted(found, key=rank)
 
 
+def _technology(format: Format) -> str:
+    """The cell file's `rat`: "lte" or "nr"."""
+    return format.name.split()[0].lower()
+
+
 def _nearest(format: Format, khz: int, n_prb: int, lowest_hz: float) -> Iterator[BaseCell]:
     with contextlib.suppress(InputError):  # no room for the PRACH in such a carrier
-        if format.name.startswith("NR"):
+        if _technology(format) == "nr":
             key = "msg1_frequency_start"
             cell = cell_for(format.name, subcarrier_spacing_khz=khz, n_prb=n_prb)
         else:

@@ -10,14 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from prach.host.scan import _tuning as tuning
 from prach.model import zadoff_chu
 from prach.model.formats import FORMATS, Format
-
-# Noise passes this at one pitch in 500 million.
-_LEAST_RATIO = 20.0
-_LEAST_PEAK_RATIO = 30.0
-_PITCH_OVERSAMPLING = 1.5
-_BATCH_SAMPLES = 1 << 16  # keeps the arrays in the cache
 
 
 class Family(NamedTuple):
@@ -28,10 +23,17 @@ class Family(NamedTuple):
 
     @property
     def formats(self) -> list[Format]:
+        """The formats with this subcarrier spacing and sequence length."""
         return [each for each in FORMATS.values() if (each.spacing_hz, each.length) == self]
 
     @property
+    def burst_symbols(self) -> list[float]:
+        """The length of each format's burst, with its prefix."""
+        return [(each.prefix_ts + each.sequence_ts) / each.symbol_ts for each in self.formats]
+
+    @property
     def width_hz(self) -> int:
+        """The width of the PRACH band."""
         return self.spacing_hz * self.length
 
 
@@ -39,6 +41,8 @@ FAMILIES = tuple(dict.fromkeys(Family(each.spacing_hz, each.length) for each in 
 
 
 class RootCandidate(NamedTuple):
+    """A root that seems to lie at some time and frequency, and has yet to be measured."""
+
     clarity: float  # 1 for a perfect tone
     family: Family
     root: int
@@ -50,16 +54,19 @@ class RootCandidate(NamedTuple):
 def root_candidates(
     samples: np.ndarray, rate_hz: float, first_s: float, family: Family
 ) -> Iterator[RootCandidate]:
-    """`samples` is (antenna, sample), and begins at `first_s`."""
+    """The candidates of one family in `samples`, which are (antenna, sample) from `first_s`.
+
+    One burst usually gives several, from neighbouring windows and bands.
+    """
     points, length = round(rate_hz / family.spacing_hz), family.length
     if not length <= points <= samples.shape[1]:
         return
-    shortest = min((each.prefix_ts + each.sequence_ts) / each.symbol_ts for each in family.formats)
-    hop = round(points * max(shortest - 1, 0.5))
+    shortest = min(family.burst_symbols)
+    hop = round(points * max(shortest - 1, tuning.LEAST_HOP_SYMBOLS))
     starts = np.arange(0, samples.shape[1] - points + 1, hop)
     lowest_bins = np.arange(0, points, length // 2)
-    pitches = scipy.fft.next_fast_len(round(_PITCH_OVERSAMPLING * length))
-    step = max(1, _BATCH_SAMPLES // points)
+    pitches = scipy.fft.next_fast_len(round(tuning.PITCHES_PER_BIN * length))
+    step = max(1, tuning.BATCH_SAMPLES // points)
     for antenna, row in enumerate(samples):
         windows = np.lib.stride_tricks.sliding_window_view(row, points)
         for batch in (starts[n : n + step] for n in range(0, len(starts), step)):
@@ -70,7 +77,7 @@ def root_candidates(
             # An impulse, or the skirt of a strong signal, turns every bin alike.
             tones = np.abs(scipy.fft.fft(bands - bands.mean(axis=-1, keepdims=True), pitches))
             ratios = tones.max(axis=-1) ** 2 / length
-            for window, half, band in np.argwhere(ratios > _LEAST_RATIO).tolist():
+            for window, half, band in np.argwhere(ratios > tuning.LEAST_TONE_RATIO).tolist():
                 if root := _root(phases[window, half, lowest_bins[band] :][: length + 1]):
                     middle = (lowest_bins[band] + length / 2) / points
                     yield RootCandidate(
@@ -103,5 +110,7 @@ def _root(phases: np.ndarray) -> int | None:
         return None
     root = pow(inverse, -1, length)
     products = phases[:length] * zadoff_chu.spectrum(root, 0, length).conj()
-    peak = np.abs(scipy.fft.fft(products, scipy.fft.next_fast_len(2 * length))).max()
-    return root if peak**2 > _LEAST_PEAK_RATIO * length else None
+    peak = np.abs(
+        scipy.fft.fft(products, scipy.fft.next_fast_len(tuning.CHECK_LAGS_PER_CHIP * length))
+    ).max()
+    return root if peak**2 > tuning.LEAST_PEAK_RATIO * length else None

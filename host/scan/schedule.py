@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from prach.host.scan import _tuning as tuning
 from prach.model.cell import CONFIG_INDEX_COUNT, BaseCell
 from prach.model.errors import InputError
 from prach.model.nr_cell import NrCell
@@ -14,11 +15,10 @@ from prach.model.nr_schedules import schedules
 from prach.model.tables import BASIC_RATE_HZ, SUBFRAME_S, SUBFRAMES_PER_FRAME
 from prach.model.tdd_table import TDD_CONFIG_COUNT
 
-_EDGE_S = 10e-6
-_DRIFT = 20e-6  # of the receiver's clock
-
 
 class ScheduleMatch(NamedTuple):
+    """A cell whose occasions hold all the bursts."""
+
     cell: BaseCell
     per_second: float  # occasions
     from_frame_zero: bool  # it fits if the recording begins with SFN 0
@@ -27,10 +27,17 @@ class ScheduleMatch(NamedTuple):
 def fitting_schedules(
     cell: BaseCell, names: Collection[str], times_s: Sequence[float]
 ) -> list[ScheduleMatch]:
-    """The sparsest first. Each has all the formats in `names`, and the band of `cell`."""
+    """The schedules that have an occasion at each of `times_s`, the sparsest first.
+
+    Each has all the formats in `names`, and the band of `cell`.
+    """
     times = np.array(times_s)
     # Phones' delays differ by less than the prefix.
-    slack_s = cell.format.prefix_s + _EDGE_S + _DRIFT * (times - times[0])
+    slack_s = (
+        cell.format.prefix_s
+        + tuning.START_ERROR_S
+        + tuning.CLOCK_DRIFT_S_PER_S * (times - times[0])
+    )
     fits = []
     for other in _variants(cell):
         if not {other.format.name, getattr(other, "last_format", other.format).name} >= set(names):

@@ -4,28 +4,33 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from prach.host.scan import _tuning as tuning
 from prach.model.cell import BaseCell
 from prach.model.errors import InputError
 from prach.model.nr_cell import RESTRICTED_SETS, NrCell
 from prach.model.shifts import cyclic_shifts
 from prach.model.tables import PHYSICAL_ROOTS, PREAMBLE_COUNT, SEQUENCE_LENGTH, SHORT_PHYSICAL_ROOTS
 
-_SHIFT_CHIPS = 2.5  # how well an edge gives a cyclic shift
-
 Seen = tuple[int, float | None]  # a physical root, and the cyclic shift if it is known
 
 
 class SequenceSet(NamedTuple):
+    """An Ncs and kind of set that fit the bursts, and the first roots that go with them."""
+
     cell: BaseCell  # with the last of `firsts`
     firsts: list[int]  # each root_sequence_index that fits, in the standard's order
 
 
 def logical_root(cell: BaseCell, root: int) -> int:
+    """The place of a physical root in the standard's order for this cell's sequence length."""
     return _order(cell).index(root)
 
 
 def sequence_sets(cell: BaseCell, seen: Sequence[Seen]) -> list[SequenceSet]:
-    """Those that hold everything seen, the widest Ncs first. Restricted ones only if they must."""
+    """The sets of preambles that hold everything seen, the widest Ncs first.
+
+    Restricted sets are offered only if no unrestricted one fits.
+    """
     for reach in range(len(RESTRICTED_SETS)):
         found = []
         try:
@@ -64,7 +69,8 @@ def _firsts(cell: BaseCell, seen: Sequence[Seen]) -> list[int]:
         fitting = [
             number
             for number, own in enumerate(shifts(logical))
-            if shift_chips is None or abs(math.remainder(own - shift_chips, length)) < _SHIFT_CHIPS
+            if shift_chips is None
+            or abs(math.remainder(own - shift_chips, length)) < tuning.SHIFT_ERROR_CHIPS
         ]
         if not fitting:
             return []

@@ -1,6 +1,7 @@
 """Bursts in a recording that starts at an unknown time. docs/search.md explains the method.
 
-`search_watches` serves `prach detect --search`; `search_recording` is its work on one watch.
+`search_watches` serves `prach detect --search`. It runs `search_recording` at each of the cell's
+frequency positions.
 """
 
 from prach.host.searching.bursts import search_carrier_offset, search_recording

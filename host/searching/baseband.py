@@ -8,13 +8,11 @@ import numpy as np
 import scipy.fft
 
 from prach.host.recordings import Recording
+from prach.host.searching import _tuning as tuning
 from prach.host.searching.tones import without_tones
 from prach.model import zadoff_chu
 from prach.model.formats import Format
 from prach.model.tables import SEQUENCE_LENGTH
-
-_FLAT_BINS = 2  # beyond the band on each side
-_SKIRT_SHARE = 1 / 12  # of the band; the filter then rings for a few chips only
 
 
 @dataclass(frozen=True)
@@ -25,26 +23,36 @@ class BurstLayout:
 
     @property
     def symbol(self) -> int:
-        return 1024 if self.format.length == SEQUENCE_LENGTH else 192
+        """The points in one symbol."""
+        return (
+            tuning.LONG_SYMBOL_POINTS
+            if self.format.length == SEQUENCE_LENGTH
+            else tuning.SHORT_SYMBOL_POINTS
+        )
 
     @property
     def chip(self) -> float:
+        """The points in one chip."""
         return self.symbol / self.format.length
 
     @property
     def sequence(self) -> int:
+        """The points in all repeats of the symbol."""
         return self.format.repeats * self.symbol
 
     @property
     def prefix(self) -> float:
+        """The points in the cyclic prefix."""
         return self.points(self.format.prefix_ts)
 
     @property
     def burst(self) -> float:
+        """The points in the prefix and the sequence together."""
         return self.prefix + self.sequence
 
     @property
     def point_s(self) -> float:
+        """The time from one point to the next."""
         return self.format.symbol_s / self.symbol
 
     @cached_property
@@ -53,12 +61,15 @@ class BurstLayout:
         return np.arange(self.format.length) - self.format.length // 2
 
     def points(self, time_ts: int) -> float:
+        """A time in the standard's units of Ts, as points."""
         return time_ts * self.symbol / self.format.symbol_ts
 
     def gains(self, bins: np.ndarray) -> np.ndarray:
         """The filter's response."""
         length = self.format.length
-        beyond = (np.abs(bins) - length / 2 - _FLAT_BINS) / (_SKIRT_SHARE * length)
+        beyond = (np.abs(bins) - length / 2 - tuning.FILTER_FLAT_BINS) / (
+            tuning.FILTER_SKIRT_SHARE * length
+        )
         return np.cos(np.pi / 2 * np.clip(beyond, 0, 1)) ** 2
 
     @cached_property
@@ -108,6 +119,7 @@ class Block:
         self.strike(self.recorded_end, math.inf)
 
     def strike(self, begin: float, end: float) -> None:
+        """Blanks this span of time, so that nothing more is found in it."""
         begin, end = (min(max(time, self.first), self.end) - self.first for time in (begin, end))
         points = slice(math.ceil(begin), math.ceil(end))
         self._narrow[:, points], self._known[points] = 0, False
@@ -120,10 +132,11 @@ class Block:
         return without_tones(samples.astype(complex), self.known(times))
 
     def known(self, times: np.ndarray) -> np.ndarray:
+        """Whether each time was recorded and has not been struck out."""
         return self._known.take(times - self.first, mode="wrap")
 
     def known_shares(self, starts: np.ndarray) -> np.ndarray:
-        """Of the windows that begin there."""
+        """The share that is `known` of each window that begins at one of `starts`."""
         counts, at = np.cumsum(self._known), starts - self.first
         return (counts[at + self.layout.sequence] - counts[at]) / self.layout.sequence
 

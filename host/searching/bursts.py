@@ -13,6 +13,8 @@ from prach.host.engines.setup import Setup
 from prach.host.engines.simulators import Announce
 from prach.host.recordings import Recording
 from prach.host.refine import find_carrier_offset
+from prach.host.searching import _tuning as tuning
+from prach.host.searching._tuning import LEAST_SHARE
 from prach.host.searching.baseband import Block, BurstLayout
 from prach.host.searching.edges import BurstEdges, find_edges
 from prach.host.searching.open_cell import OpenCell
@@ -27,14 +29,6 @@ from prach.model.errors import InputError
 from prach.model.tables import SUBFRAME_TS
 from prach.model.threshold import gateware_pfa, threshold_ratio
 from prach.model.timing import FRAME_ZERO
-
-LEAST_SHARE = 0.5  # of a sequence: less leaves the lag in doubt
-
-# Sliding a window by its own length gives noise this many fresh chances, as measured.
-_SEARCHES_PER_SEQUENCE = 12
-_GUARD_CHIPS = 3  # the filter rings for this long
-_SURE_SHARE = 0.2
-_WORTH_MOVING = 1.0  # of energy over the noise
 
 
 def search_recording(
@@ -53,18 +47,18 @@ def search_recording(
     """
     cell = setup.cell
     _require_room(recording, setup)
-    opened, screen = _open(setup)
+    opened, screen = _open_setup_and_screen(setup)
     sweep = Sweep(recording, screen, cell.first_bin, setup.cfo_hz)
     waiting: list[Sighting] = []
     with open_engine(engine_name, opened, announce) as engine:
-        examiner = WindowDetector(recording, cell, engine, setup.pfa, _searches(cell))
+        detector = WindowDetector(recording, cell, engine, setup.pfa, _chances_per_ms(cell))
         for block, done in sweep.blocks(progress):
             for start in sweep.windows(block):
                 start = max(start, 0)
-                if scrap := _scrap(block, start, screen):
-                    sweep.strike(block, *scrap)
+                if span := _cut_burst_span(block, start, screen):
+                    sweep.strike(block, *span)
                     continue
-                start, bursts = _occasion(block, start, cell, screen, examiner)
+                start, bursts = _occasion_bursts(block, start, cell, screen, detector)
                 if bursts:
                     whole = [burst for burst in bursts if _is_whole_enough(block, burst)]
                     waiting += _sightings(block, whole, setup, station)
@@ -80,7 +74,7 @@ def search_carrier_offset(
 ) -> float | None:
     """The receiver's offset in hertz beyond `setup.cfo_hz`, if any bursts settle it."""
     _require_room(recording, setup)
-    opened, screen = _open(setup)
+    opened, screen = _open_setup_and_screen(setup)
     sweep = Sweep(recording, screen, setup.cell.first_bin, setup.cfo_hz)
     count = setup.grid.sequence_samples
     mixer = np.exp(-2j * np.pi * setup.cfo_hz / setup.grid.rate_hz * np.arange(count))
@@ -104,21 +98,21 @@ def _require_room(recording: Recording, setup: Setup) -> None:
         )
 
 
-def _searches(cell: BaseCell) -> float:
-    """Independent looks at each lag in a millisecond."""
-    return _SEARCHES_PER_SEQUENCE * SUBFRAME_TS / cell.format.sequence_ts
+def _chances_per_ms(cell: BaseCell) -> float:
+    """How many independent chances noise has at each lag in a millisecond."""
+    return tuning.CHANCES_PER_SEQUENCE * SUBFRAME_TS / cell.format.sequence_ts
 
 
-def _open(setup: Setup) -> tuple[Setup, Screen]:
+def _open_setup_and_screen(setup: Setup) -> tuple[Setup, Screen]:
     """The engine's setup, and a screen with the same threshold."""
     cell = OpenCell.whole_roots(setup.cell)
-    pfa = cell.pfa_like(gateware_pfa(cell, setup.pfa), _searches(setup.cell))
+    pfa = cell.pfa_like(gateware_pfa(cell, setup.pfa), _chances_per_ms(setup.cell))
     threshold = threshold_ratio(cell, pfa, Combining.for_cell(cell, setup.antennas))
     opened = replace(setup, cell=cell, pfa=pfa, start=FRAME_ZERO)
     return opened, Screen(setup.cell, setup.antennas, threshold)
 
 
-def _scrap(block: Block, start: int, screen: Screen) -> tuple[float, float] | None:
+def _cut_burst_span(block: Block, start: int, screen: Screen) -> tuple[float, float] | None:
     """The span of a badly cut burst in this window, which refinement would take for several."""
     layout = block.layout
     at_start, at_end = start < layout.prefix, start + layout.sequence > block.recorded_end
@@ -126,7 +120,7 @@ def _scrap(block: Block, start: int, screen: Screen) -> tuple[float, float] | No
         return None
     if screen.is_unmistakable(block, start):
         _warn_of_cut(at_start)
-    guard = _GUARD_CHIPS * layout.chip
+    guard = tuning.RINGING_CHIPS * layout.chip
     return (0, start + fill * layout.sequence + guard) if at_start else (start - guard, math.inf)
 
 
@@ -135,14 +129,14 @@ def _warn_of_cut(at_start: bool) -> None:
     warnings.warn(f"the recording {side} inside a burst, which is left out", stacklevel=2)
 
 
-def _occasion(
-    block: Block, start: int, cell: BaseCell, screen: Screen, examiner: WindowDetector
+def _occasion_bursts(
+    block: Block, start: int, cell: BaseCell, screen: Screen, detector: WindowDetector
 ) -> tuple[int, list[BurstEdges]]:
     """The bursts around a window, and the window that suits them all."""
 
     def bursts_at(start: int) -> list[BurstEdges]:
-        tones = examiner.examine(block, start, screen.lag_chips(block, start))
-        bursts = find_edges(block, cell, start, tones) if tones else []
+        phones = detector.examine(block, start, screen.lag_chips(block, start))
+        bursts = find_edges(block, cell, start, phones) if phones else []
         middle = start + block.layout.sequence / 2  # a neighbour's fringe does not reach it
         return [burst for burst in bursts if burst.begin < middle < burst.end]
 
@@ -155,11 +149,11 @@ def _occasion(
 def _best_start(block: Block, start: int, bursts: Sequence[BurstEdges]) -> int:
     """Phones at different ranges leave less room for the window than one alone."""
     layout = block.layout
-    guard = min(_GUARD_CHIPS * layout.chip, layout.prefix / 4)
+    guard = min(tuning.RINGING_CHIPS * layout.chip, tuning.MOST_GUARD_PREFIX_SHARE * layout.prefix)
     shifts = np.arange(-layout.sequence // 2, layout.sequence // 2 + 1, layout.format.repeats)
     starts = np.append(start + shifts[start + shifts >= 0], start)
     lost = np.zeros(len(starts))
-    shares = (0.1, 0.3, 0.5, 0.7, 0.9)
+    shares = tuning.ONSET_QUANTILES
     for burst in bursts:
         for index in map(burst.quantile, shares):
             lowest = burst.onsets.begin[index] + burst.tone.excess + guard
@@ -167,16 +161,21 @@ def _best_start(block: Block, start: int, bursts: Sequence[BurstEdges]) -> int:
             highest = max(end - layout.sequence - guard, lowest, 0)
             missed = np.maximum(np.maximum(lowest - starts, starts - highest), 0)
             lost += missed * burst.energy / (layout.sequence * len(shares))
-    if lost[-1] < lost.min() + _WORTH_MOVING:
+    if lost[-1] < lost.min() + tuning.WORTH_SHIFTING_ENERGY_RATIO:
         return start
-    return round(float(np.median(starts[lost <= lost.min() + _WORTH_MOVING / 10])))
+    return round(float(np.median(starts[lost <= lost.min() + tuning.EQUAL_WINDOWS_ENERGY_RATIO])))
 
 
 def _extent(layout: BurstLayout, start: int, bursts: Sequence[BurstEdges]) -> tuple[float, float]:
     """The time that these bursts surely fill. What a weak one leaves beyond it is too little."""
-    guard = _GUARD_CHIPS * layout.chip
-    begin = min(burst.onsets.begin[burst.quantile(1 - _SURE_SHARE)] for burst in bursts)
-    end = max(burst.onsets.end[burst.quantile(_SURE_SHARE)] + burst.tone.excess for burst in bursts)
+    guard = tuning.RINGING_CHIPS * layout.chip
+    begin = min(
+        burst.onsets.begin[burst.quantile(1 - tuning.STRIKE_DOUBT_PROBABILITY)] for burst in bursts
+    )
+    end = max(
+        burst.onsets.end[burst.quantile(tuning.STRIKE_DOUBT_PROBABILITY)] + burst.tone.excess
+        for burst in bursts
+    )
     return min(begin - guard, start), max(end + guard, start + layout.sequence)
 
 
@@ -192,7 +191,7 @@ def _sightings(
     block: Block, bursts: Sequence[BurstEdges], setup: Setup, station: str
 ) -> list[Sighting]:
     layout, format, rate_hz = block.layout, setup.cell.format, setup.grid.rate_hz
-    users = Counter(burst.preamble for burst in bursts if burst.preamble is not None)
+    phones_on = Counter(burst.preamble for burst in bursts if burst.preamble is not None)
     sightings = []
     for burst in bursts:
         found, image = burst.tone.detection, burst.image
@@ -202,7 +201,7 @@ def _sightings(
         image_chips = image * zadoff_chu.image_spacing_chips(found.root, format.length)
         lag = (burst.tone.peak - at - image_chips * layout.chip - layout.prefix) % layout.symbol
         delay_s = (burst.begin - at) * layout.point_s
-        shared = found.shared_preamble if burst.preamble is None else users[burst.preamble] > 1
+        shared = found.shared_preamble if burst.preamble is None else phones_on[burst.preamble] > 1
         sightings.append(
             Sighting(
                 station=station,
@@ -218,7 +217,8 @@ def _sightings(
                 shared_preamble=shared,
                 coarse=found.coarse,
                 clipped=found.clipped,
-                truncated=burst.begin < -1 or burst.end > block.recorded_end + 1,
+                truncated=burst.begin < -tuning.CUT_SLACK_POINTS
+                or burst.end > block.recorded_end + tuning.CUT_SLACK_POINTS,
                 resource=setup.cell.resource,
                 lag_s=lag * layout.point_s,
                 symbol_s=format.symbol_s,

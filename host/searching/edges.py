@@ -9,20 +9,12 @@ import scipy.ndimage
 from numpy.polynomial.legendre import legvander
 from scipy.special import softmax
 
+from prach.host.searching import _tuning as tuning
+from prach.host.searching._tuning import SETTLING_ODDS
 from prach.host.searching.baseband import Block
 from prach.host.searching.onsets import NO_PREAMBLE, Onsets, onsets
 from prach.host.searching.window_detector import WindowPeak
 from prach.model.cell import BaseCell
-
-SETTLING_ODDS = 10_000
-
-_VETO_GAIN = 4.0  # one edge alone may prefer another preamble by this much log-likelihood
-_ROUNDS = 3
-_LOCAL_CHIPS = 16
-_FADING_ORDER = 2
-_FADING_ENERGY = 300.0  # over the noise; a weaker burst cannot afford the extra gains
-_MOST_FADING = 8
-_LEAST_NOISE = 1e-4  # of the window's power: no model of an edge is better than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +28,22 @@ class BurstEdges:
     energy: float  # in the window, over the noise
 
     def quantile(self, share: float) -> int:
-        """An index into the onsets."""
+        """The index of the onset at this quantile of the posterior."""
         return int(np.searchsorted(np.cumsum(self.posterior), share))
 
     @property
     def begin(self) -> float:
+        """The median estimate of when the cyclic prefix began."""
         return float(self.onsets.begin[self.quantile(0.5)])
 
     @property
     def end(self) -> float:
+        """The end that goes with `begin`."""
         return float(self.onsets.end[self.quantile(0.5)])
 
     @property
     def image(self) -> int:
+        """The likeliest number of whole subcarriers to add to the carrier offset."""
         images = self.onsets.image
         return int(np.bincount(images - images.min(), self.posterior).argmax() + images.min())
 
@@ -61,7 +56,10 @@ class BurstEdges:
 def find_edges(
     block: Block, cell: BaseCell, start: int, tones: Sequence[WindowPeak]
 ) -> list[BurstEdges]:
-    """`tones` are those of the window that begins at `start`, the strongest first."""
+    """When each phone's burst began and ended, and its preamble if that settles it.
+
+    `tones` are the phones in the window that begins at `start`, the strongest first.
+    """
     layout = block.layout
     reach = math.ceil(layout.burst)
     times = np.arange(start - reach, start + layout.sequence + reach)
@@ -69,56 +67,63 @@ def find_edges(
     window = known & (times >= start) & (times < start + layout.sequence)
     heard = block.narrow(times)
     earliest, latest = start - layout.sequence, start + layout.burst
-    choices = [
-        onsets(cell, tone.detection.root, tone.peak, tone.offset_bins, earliest, latest)
-        for tone in tones
+    all_onsets = [
+        onsets(cell, phone.detection.root, phone.peak, phone.offset_bins, earliest, latest)
+        for phone in tones
     ]
     waves = [
-        layout.wave(tone.detection.root, tone.peak + tone.excess, tone.offset_bins, times) * known
-        for tone in tones
+        layout.wave(phone.detection.root, phone.peak + phone.excess, phone.offset_bins, times)
+        * known
+        for phone in tones
     ]
     # Gains are held beyond where a burst that fills the window could reach.
     limit = 1 + 2 * layout.prefix / layout.sequence
     position = np.clip(2 * (times - start) / layout.sequence - 1, -limit, limit)
-    shapes = legvander(position, _FADING_ORDER).T
+    shapes = legvander(position, tuning.FADING_ORDER).T
     sequence_samples = layout.sequence * block.samples_per_point
-    energies = [10 ** (tone.detection.snr_db / 10) * sequence_samples for tone in tones]
+    energies = [10 ** (phone.detection.snr_db / 10) * sequence_samples for phone in tones]
+    fading = [
+        energy > tuning.FADING_ENERGY_RATIO and rank < tuning.MOST_FADING_PHONES
+        for rank, energy in enumerate(energies)
+    ]
     bases = [
-        wave * shapes[: None if energy > _FADING_ENERGY and rank < _MOST_FADING else 1]
-        for rank, (wave, energy) in enumerate(zip(waves, energies, strict=True))
+        wave * shapes[: None if fades else 1] for wave, fades in zip(waves, fading, strict=True)
     ]
 
     gates = np.tile(window.astype(float), (len(tones), 1))
-    least = _LEAST_NOISE * np.mean(np.abs(heard[:, window]) ** 2)
-    for _ in range(_ROUNDS):
+    least = tuning.LEAST_NOISE_SHARE * np.mean(np.abs(heard[:, window]) ** 2)
+    for _ in range(tuning.EDGE_FIT_ROUNDS):
         signals = _fit(heard, bases, gates, window)
         residual = heard - np.einsum("pat,pt->at", signals, gates)
         noise = np.mean(np.abs(residual[:, window]) ** 2, axis=1, keepdims=True) + least
-        for signal, gate, tone, choice in zip(signals, gates, tones, choices, strict=True):
+        for signal, gate, phone, possible in zip(signals, gates, tones, all_onsets, strict=True):
             residual += signal * gate
-            early, late = _evidence(residual, signal, noise, block, times, choice, tone.excess)
+            early, late = _evidence(residual, signal, noise, block, times, possible, phone.excess)
             gate[:] = _presence(
-                times - tone.excess, choice, softmax(early + late + choice.log_prior)
+                times - phone.excess, possible, softmax(early + late + possible.log_prior)
             )
             residual -= signal * gate
 
     # Whatever is left unexplained near an edge, such as a neighbour's burst, could have misled it.
-    width = round(_LOCAL_CHIPS * layout.chip)
+    width = round(tuning.LOCAL_NOISE_CHIPS * layout.chip)
     local = np.maximum(scipy.ndimage.uniform_filter1d(np.abs(residual) ** 2, width), noise)
     bursts = []
-    for signal, gate, tone, choice, energy in zip(
-        signals, gates, tones, choices, energies, strict=True
+    for signal, gate, phone, possible, energy in zip(
+        signals, gates, tones, all_onsets, energies, strict=True
     ):
         alone = residual + signal * gate
-        bold, wary = (
-            _evidence(alone, signal, level, block, times, choice, tone.excess)
+        against_noise, against_residual = (
+            _evidence(alone, signal, level, block, times, possible, phone.excess)
             for level in (noise, local)
         )
-        preamble = _settled(choice, *bold)
-        if preamble != _settled(choice, *wary):
+        preamble = _settled(possible, *against_noise)
+        if preamble != _settled(possible, *against_residual):
             preamble = None
-        posterior = sum(softmax(early + late + choice.log_prior) for early, late in (bold, wary))
-        bursts.append(BurstEdges(tone, choice, np.asarray(posterior) / 2, preamble, energy))
+        posterior = sum(
+            softmax(early + late + possible.log_prior)
+            for early, late in (against_noise, against_residual)
+        )
+        bursts.append(BurstEdges(phone, possible, np.asarray(posterior) / 2, preamble, energy))
     return bursts
 
 
@@ -142,34 +147,35 @@ def _evidence(
     noise: np.ndarray,
     block: Block,
     times: np.ndarray,
-    choice: Onsets,
+    possible: Onsets,
     excess: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each onset's log-likelihood, in two parts: from its beginning and from its end."""
     gains = (2 * (heard * signal.conj()).real - np.abs(signal) ** 2) / noise
     total = np.cumsum(gains.sum(axis=0)) * block.layout.noise_share
     until = times + 0.5 - excess
-    return -np.interp(choice.begin, until, total), np.interp(choice.end, until, total)
+    return -np.interp(possible.begin, until, total), np.interp(possible.end, until, total)
 
 
-def _presence(times: np.ndarray, choice: Onsets, posterior: np.ndarray) -> np.ndarray:
+def _presence(times: np.ndarray, possible: Onsets, posterior: np.ndarray) -> np.ndarray:
     """The probability that the burst is on the air at each time."""
     steps = np.zeros(len(times) + 2)
-    for edges, sign in ((choice.begin, 1), (choice.end, -1)):
+    for edges, sign in ((possible.begin, 1), (possible.end, -1)):
         whole, part = np.divmod(np.clip(edges - times[0] + 0.5, 0, len(times)), 1)
         for later, share in ((0, 1 - part), (1, part)):
             steps += sign * np.bincount(whole.astype(int) + later, posterior * share, len(steps))
     return np.cumsum(steps[:-2])
 
 
-def _settled(choice: Onsets, early: np.ndarray, late: np.ndarray) -> int | None:
-    posterior = softmax(early + late + choice.log_prior)
-    preamble = int(choice.preamble[posterior.argmax()])
-    own = choice.preamble == preamble
+def _settled(possible: Onsets, early: np.ndarray, late: np.ndarray) -> int | None:
+    """The preamble that has the odds, unless one edge alone contradicts it."""
+    posterior = softmax(early + late + possible.log_prior)
+    preamble = int(possible.preamble[posterior.argmax()])
+    own = possible.preamble == preamble
     if preamble == NO_PREAMBLE or posterior[~own].sum() * SETTLING_ODDS > 1:
         return None
-    rivals = ~own & (choice.preamble != NO_PREAMBLE)
+    rivals = ~own & (possible.preamble != NO_PREAMBLE)
     for edge in (early, late):
-        if edge[rivals].max(initial=-np.inf) > edge[own].max() + _VETO_GAIN:
+        if edge[rivals].max(initial=-np.inf) > edge[own].max() + tuning.EDGE_VETO_NATS:
             return None
     return preamble

@@ -20,7 +20,11 @@ def search_watches(
     announce: Announce = lambda _: None,
     progress: Progress = no_progress,
 ) -> Iterator[Sighting]:
-    """In order of time. The watches advance in step, so the first shows the progress of all."""
+    """The bursts at all of a cell's frequency positions, merged in order of time.
+
+    `every` holds one `Watch` for each position. They advance in step, so only the first reports
+    `progress`. Samples and SNR refer to the user's recording, even where it was resampled.
+    """
 
     def sightings(watch: Watch) -> Iterator[Sighting]:
         shown = progress if watch is every[0] else no_progress
@@ -33,6 +37,7 @@ def search_watches(
 
 
 def _in_source(sighting: Sighting, watch: Watch) -> Sighting:
+    """The same burst in terms of the recording as it was before tuning and resampling."""
     sighting = replace(sighting, cfo_hz=sighting.cfo_hz - watch.carrier_at_hz)
     if watch.recording is watch.recording.source:
         return sighting

@@ -5,17 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import BurstLayout
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
 from prach.model.tables import PREAMBLE_COUNT
 
 NO_PREAMBLE = -1
-
-_IMAGE_PRIOR = 0.2  # for each subcarrier of carrier offset
-# Edges that suit no preamble: another cell's phone, or a carrier offset left uncorrected.
-_STRAY_PRIOR = 1e-3
-_STRAY_CHIPS = 4.0
 
 
 class Onsets(NamedTuple):
@@ -31,7 +27,7 @@ class Onsets(NamedTuple):
 def onsets(
     cell: BaseCell, root: int, peak: float, offset_bins: float, earliest: float, latest: float
 ) -> Onsets:
-    """Those whose sequence starts between `earliest` and `latest`.
+    """The possible onsets whose sequence starts between `earliest` and `latest`.
 
     A cyclic shift and a delay move the peak alike, so each preamble of the root implies its own
     beginning, and so does each image of a restricted set and each length of prefix.
@@ -52,14 +48,14 @@ def onsets(
     chips = shifts[index] - image * zadoff_chu.image_spacing_chips(root, cell.format.length)
     start = earliest + (peak + chips * layout.chip - earliest) % layout.symbol
     start += symbol * layout.symbol
-    prior = _IMAGE_PRIOR ** np.abs(total)
+    prior = tuning.IMAGE_PRIOR_RATIO ** np.abs(total)
 
     strays = np.arange(earliest, latest, layout.chip)
     taken = np.concatenate([[-np.inf], np.sort(start), [np.inf]])
     after = np.searchsorted(taken, strays)
     gaps = np.minimum(taken[after] - strays, strays - taken[after - 1])
-    strays = strays[gaps > _STRAY_CHIPS * layout.chip]
-    stray_prior = _STRAY_PRIOR * prior.sum() / max(len(strays), 1)
+    strays = strays[gaps > tuning.STRAY_CHIPS * layout.chip]
+    stray_prior = tuning.STRAY_PRIOR_SHARE * prior.sum() / max(len(strays), 1)
 
     def joined(values: np.ndarray, stray: float | np.ndarray) -> np.ndarray:
         return np.concatenate([values[start < latest], np.broadcast_to(stray, len(strays))])

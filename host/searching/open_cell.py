@@ -36,7 +36,7 @@ class OpenCell(BaseCell):
         object.__setattr__(self, "zero_correlation_zone_config", 0)
 
     def pfa_like(self, pfa: float, searches: float) -> float:
-        """The `pfa` that gives this cell the threshold for `searches` of all its lags."""
+        """The `pfa` that gives this cell the threshold for `searches` tries at each lag."""
         share = PREAMBLE_COUNT * self.tile_chips / (searches * len(self.roots) * self.format.length)
         return min(max(-math.expm1(share * math.log1p(-pfa)), MIN_PFA), MAX_PFA)
 
@@ -62,6 +62,7 @@ class OpenCell(BaseCell):
 
     @cached_property
     def gap_subframes(self) -> int:
+        """The subframes from one made-up occasion to the next."""
         least = math.ceil((self.format.prefix_ts + self.format.sequence_ts) / SUBFRAME_TS)
         return next(n for n in range(least, _PERIOD_SUBFRAMES) if _PERIOD_SUBFRAMES % n == 0)
 
@@ -88,7 +89,9 @@ class OpenCell(BaseCell):
     def preamble(self, index: int) -> Preamble:
         if index < len(self._preambles):
             return self._preambles[index]
-        return Preamble(index, self.roots[0], 0)  # pads an engine's table: no such slot is searched
+        return Preamble(
+            index, self.roots[0], 0
+        )  # pads an engine's table: that slot is never correlated
 
     @cached_property
     def _preambles(self) -> tuple[Preamble, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import Block, BurstLayout
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
@@ -13,16 +14,6 @@ from prach.model.combining import Combining
 from prach.model.parameters import SHORT_TONE_SHARE_SHIFT, TONE_SHARE_SHIFT
 from prach.model.reference import blank_tones
 from prach.model.tables import SEQUENCE_LENGTH
-
-_OVERSAMPLING = 2
-_FINE_OVERSAMPLING = 8
-_GRID_KEPT = 0.85  # of a peak's power, midway between two lags
-_MOST_MISSED = 1 / 16  # of a burst's sequence, by the nearest window
-_BATCH_POINTS = 1 << 17  # keeps the arrays in the cache
-_LEAST_KNOWN = 0.4  # of a window
-_PIECES = 8  # of a symbol, each too short for a carrier offset to matter
-_OFFSET_TURNS = np.arange(-3, 4) / 4  # over a stretch
-_OFFSET_COST = 2.0  # in noise powers, so that a weak burst is not lost among the offsets
 
 
 class Screen:
@@ -39,23 +30,34 @@ class Screen:
         self._conjugates = np.conj(shifted).astype(np.complex64)
         shift = TONE_SHARE_SHIFT if length == SEQUENCE_LENGTH else SHORT_TONE_SHARE_SHIFT
         self._tone_shift = shift + combining.branch_bits
-        hop = layout.prefix + 2 * _MOST_MISSED * layout.sequence
-        self.hop = math.floor(min(hop, layout.sequence / 2))
-        offsets = np.add.outer(_OFFSET_TURNS / combining.folds, self._images) / layout.symbol
+        hop = layout.prefix + 2 * tuning.MOST_MISSED_SHARE * layout.sequence
+        self.hop = math.floor(min(hop, tuning.MOST_HOP_SEQUENCES * layout.sequence))
+        offsets = (
+            np.add.outer(tuning.CENTRING_OFFSET_TURNS / combining.folds, self._images)
+            / layout.symbol
+        )
         points = np.arange(layout.sequence + 2 * math.ceil(layout.burst) + 1)
         self._mixers = np.exp(-2j * np.pi * offsets[..., None] * points)  # (offset, image, point)
 
     def powers(self, block: Block, starts: np.ndarray) -> np.ndarray:
         """Each window's highest peak, or 0 if no burst near it could reach the threshold."""
-        size = len(self._roots) * self._combining.looks * self.layout.symbol * _OVERSAMPLING
-        step = max(1, _BATCH_POINTS // size)
-        gate = self._gate(_GRID_KEPT * (1 - _MOST_MISSED) ** 2)
+        size = (
+            len(self._roots)
+            * self._combining.looks
+            * self.layout.symbol
+            * tuning.SCREEN_LAGS_PER_POINT
+        )
+        step = max(1, tuning.BATCH_POINTS // size)
+        gate = self._gate(tuning.GRID_KEPT_SHARE * (1 - tuning.MOST_MISSED_SHARE) ** 2)
         bins, noises = self._bins(block, starts)
         peaks = np.zeros(len(starts))
         for at in (slice(n, n + step) for n in range(0, len(starts), step)):
-            peaks[at] = self._profiles(bins[at], slice(None), _OVERSAMPLING).max(axis=(1, 2))
-        # In a mere snippet a root's images are one and the same, and their sum misleads.
-        return peaks * ((peaks > gate * noises) & (block.known_shares(starts) > _LEAST_KNOWN))
+            peaks[at] = self._profiles(bins[at], slice(None), tuning.SCREEN_LAGS_PER_POINT).max(
+                axis=(1, 2)
+            )
+        return peaks * (
+            (peaks > gate * noises) & (block.known_shares(starts) > tuning.LEAST_KNOWN_SHARE)
+        )
 
     def centred(self, block: Block, start: int) -> int | None:
         """The start of the window in the middle of the burst that this one caught.
@@ -66,54 +68,69 @@ class Screen:
         slot, peak, noise = self._strongest(block, start)
         reach = math.ceil(layout.burst)
         times = np.arange(start - reach - 1, start + layout.sequence + reach)
-        plain = block.narrow(times) * layout.wave(self._roots[slot], peak, 0.0, times).conj()
+        despread = self._despread(block, slot, peak, times)
         stretch = combining.folds * layout.symbol
         count = 2 * reach + 1
         # A stretch that runs past the recording's end gathers less noise.
-        held = np.clip((block.recorded_end - times[1 : 1 - stretch]) / stretch, 1 / 16, 1)
-        energies = np.zeros((len(_OFFSET_TURNS), count))
-        for energy, turns, mixers in zip(energies, _OFFSET_TURNS, self._mixers, strict=True):
-            sums = np.cumsum(plain[:, None] * mixers, axis=-1)
+        held = np.clip(
+            (block.recorded_end - times[1 : 1 - stretch]) / stretch, tuning.LEAST_RECORDED_SHARE, 1
+        )
+        energies = np.zeros((len(tuning.CENTRING_OFFSET_TURNS), count))
+        for energy, turns, mixers in zip(
+            energies, tuning.CENTRING_OFFSET_TURNS, self._mixers, strict=True
+        ):
+            sums = np.cumsum(despread[:, None] * mixers, axis=-1)
             looks = (np.abs(sums[..., stretch:] - sums[..., :-stretch]) ** 2).sum(
                 axis=(0, 1)
             ) / held
             energy += sum(looks[n * stretch :][:count] for n in range(combining.stretches))
-            energy -= _OFFSET_COST * noise * stretch**2 * bool(turns)
+            energy -= tuning.CENTRING_OFFSET_NOISE_POWERS * noise * stretch**2 * bool(turns)
         # Every window that begins within the prefix is full, so the top of the curve is that wide.
         width = max(1, round(layout.prefix))
         level = scipy.ndimage.uniform_filter1d(energies, width, mode="nearest").max(axis=0)
         centre = start - reach + int(level.argmax())
         if centre + layout.sequence > block.recorded_end:  # the top is then a point: the onset
             centre = start - reach + int(energies.max(axis=0).argmax()) + round(layout.chip)
-        bins, noises = self._bins(block, np.array([centre]))
-        highest = self._profiles(bins, slice(None), _OVERSAMPLING).max()
-        return centre if highest > self._gate(_GRID_KEPT) * noises[0] else None
+        highest, noise = self._highest(block, centre)
+        return centre if highest > self._gate(tuning.GRID_KEPT_SHARE) * noise else None
 
     def fill(self, block: Block, start: int) -> float:
         """The share of the window that its strongest burst fills. Noise alone reads as 0.8."""
         slot, peak, _ = self._strongest(block, start)
         times = np.arange(start, start + self.layout.sequence)
-        plain = block.narrow(times) * self.layout.wave(self._roots[slot], peak, 0.0, times).conj()
-        pieces = plain.reshape(len(plain), -1, self.layout.symbol // _PIECES).sum(axis=2)
+        despread = self._despread(block, slot, peak, times)
+        pieces = despread.reshape(
+            len(despread), -1, self.layout.symbol // tuning.FILL_PIECES_PER_SYMBOL
+        ).sum(axis=2)
         powers = (np.abs(pieces) ** 2).sum(axis=0)
         return float(np.sqrt(powers).mean() ** 2 / powers.mean()) if powers.any() else 0.0
 
     def is_unmistakable(self, block: Block, start: int) -> bool:
         """Whether the window's peak is beyond what noise can do, even in a part of a window."""
-        bins, noises = self._bins(block, np.array([start]))
-        highest = self._profiles(bins, slice(None), _OVERSAMPLING).max()
-        return bool(highest > 2 * self._threshold * noises[0])
+        highest, noise = self._highest(block, start)
+        return bool(highest > tuning.UNMISTAKABLE_THRESHOLD_RATIO * self._threshold * noise)
 
     def lag_chips(self, block: Block, start: int) -> float:
-        """Of the window's highest peak."""
+        """The lag of the window's highest peak."""
         return (self._strongest(block, start)[1] - start) / self.layout.chip
 
     def _strongest(self, block: Block, start: int) -> tuple[int, float, float]:
         """The slot and the time of the window's highest peak, and its noise."""
         bins, noises = self._bins(block, np.array([start]))
-        slot = int(self._profiles(bins, slice(None), _OVERSAMPLING)[0].max(axis=1).argmax())
-        profile = self._profiles(bins, slice(slot, slot + 1), _FINE_OVERSAMPLING)
-        return slot, start + int(profile.argmax()) / _FINE_OVERSAMPLING, float(noises[0])
+        slot = int(
+            self._profiles(bins, slice(None), tuning.SCREEN_LAGS_PER_POINT)[0].max(axis=1).argmax()
+        )
+        profile = self._profiles(bins, slice(slot, slot + 1), tuning.FINE_LAGS_PER_POINT)
+        return slot, start + int(profile.argmax()) / tuning.FINE_LAGS_PER_POINT, float(noises[0])
+
+    def _highest(self, block: Block, start: int) -> tuple[float, float]:
+        """The power of the window's highest peak, and its noise."""
+        bins, noises = self._bins(block, np.array([start]))
+        return self._profiles(bins, slice(None), tuning.SCREEN_LAGS_PER_POINT).max(), noises[0]
+
+    def _despread(self, block: Block, slot: int, peak: float, times: np.ndarray) -> np.ndarray:
+        """(antenna, time) with a root's waveform divided out, which leaves its gain."""
+        return block.narrow(times) * self.layout.wave(self._roots[slot], peak, 0.0, times).conj()
 
     def _gate(self, kept: float) -> float:
         """What the threshold sinks to when one look keeps this share of its power."""

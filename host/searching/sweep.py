@@ -6,34 +6,39 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from prach.host.recordings import Recording
+from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import Block
 from prach.host.searching.screen import Screen
 
 Progress = Callable[[Iterable[int], int], Iterable[int]]
 
-_BLOCK_BURSTS = 40
-_LEAST_BLOCK_S = 0.008
-# Centring a window, moving it again and looking for edges each go up to a burst further.
-_MARGIN_BURSTS = 3.2
-
 
 def no_progress(blocks: Iterable[int], count: int) -> Iterable[int]:
+    """A `Progress` that shows nothing."""
     return blocks
 
 
 class Sweep:
-    """The strongest windows of a block come first, since a burst's tail can pass for a phone."""
+    """Reads a recording in overlapping blocks, and offers the windows that may hold a burst.
+
+    The strongest windows of a block come first, since a burst's tail can pass for a phone.
+    """
 
     def __init__(self, recording: Recording, screen: Screen, first_bin: int, cfo_hz: float) -> None:
         self._recording, self._screen = recording, screen
         self._first_bin, self._cfo_hz = first_bin, cfo_hz
         layout = screen.layout
-        least = max(_BLOCK_BURSTS * layout.burst, _LEAST_BLOCK_S / layout.point_s) / layout.symbol
+        least = (
+            max(tuning.BLOCK_BURSTS * layout.burst, tuning.LEAST_BLOCK_S / layout.point_s)
+            / layout.symbol
+        )
         recorded = recording.sample_count / recording.sample_rate_hz / layout.format.symbol_s
-        self._margin = math.ceil(_MARGIN_BURSTS * layout.burst / layout.symbol)
+        self._margin = math.ceil(tuning.BLOCK_MARGIN_BURSTS * layout.burst / layout.symbol)
         self._overlap = math.ceil(layout.burst / layout.symbol)
         self._waste = 2 * self._margin + layout.format.repeats + 2 * self._overlap
-        self._symbols = 8 * math.ceil(min(least, recorded + self._overlap + self._waste) / 8)
+        self._symbols = tuning.BLOCK_MULTIPLE_SYMBOLS * math.ceil(
+            min(least, recorded + self._overlap + self._waste) / tuning.BLOCK_MULTIPLE_SYMBOLS
+        )
         self._firsts = range(-self._overlap, math.ceil(recorded), self._symbols - self._waste)
         self._struck: list[tuple[float, float]] = []
 
@@ -55,6 +60,7 @@ class Sweep:
             yield block, block.first + self._firsts.step * layout.symbol
 
     def strike(self, block: Block, begin: float, end: float) -> None:
+        """Blanks this span of time in `block`, and in the later blocks that overlap it."""
         block.strike(begin, end)
         self._struck.append((begin, end))
 

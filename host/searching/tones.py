@@ -3,23 +3,20 @@
 import numpy as np
 import scipy.fft
 
-_LEAST_SHARE = 0.04  # of the power; a line of a repeated root holds under a hundredth
-_MOST_TONES = 3
-_OVERSAMPLING = 8
+from prach.host.searching import _tuning as tuning
+from prach.host.searching._interpolation import interpolated_top
 
 
 def without_tones(samples: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """`samples` is (antenna, time), and zero where it is not `known`."""
+    """The samples less their strongest tones. They are (antenna, time), and 0 unless `known`."""
     times, count = np.arange(len(known)), max(int(known.sum()), 1)
-    for _ in range(_MOST_TONES):
-        least = _LEAST_SHARE * count * np.vdot(samples, samples).real
-        if _powers(samples, 2).max() <= least:
+    for _ in range(tuning.MOST_TONES):
+        least = tuning.LEAST_TONE_SHARE * count * np.vdot(samples, samples).real
+        if _powers(samples, tuning.TONE_CHECK_POINTS_PER_BIN).max() <= least:
             break
-        powers = np.sqrt(_powers(samples, _OVERSAMPLING))
-        top = int(powers.argmax())
-        rise, fall = powers[top] - powers[top - 1], powers[top] - powers[(top + 1) % len(powers)]
-        line = top + (rise / (rise + fall) - 0.5 if rise + fall else 0.0)
-        tone = np.exp(2j * np.pi * line / len(powers) * times) * known
+        amplitudes = np.sqrt(_powers(samples, tuning.TONE_POINTS_PER_BIN))
+        line = interpolated_top(amplitudes)
+        tone = np.exp(2j * np.pi * line / len(amplitudes) * times) * known
         samples = samples - np.outer(samples @ tone.conj() / count, tone)
     return samples
 

@@ -12,15 +12,12 @@ from prach.host.recordings import Recording
 from prach.host.recordings.subframes import Subframe
 from prach.host.records.detection import Detection
 from prach.host.refine import refine
+from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import Block, BurstLayout
 from prach.host.searching.open_cell import OpenCell
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
 from prach.model.timing import occasions, sequence_span
-
-# Most echoes follow the strongest path, so it stands this far into the window that folds them.
-_LEAD_SHARE = 0.3
-_SAME_WAVE_BINS, _SAME_WAVE_CHIPS = 0.2, 0.5
 
 
 class WindowPeak(NamedTuple):
@@ -33,13 +30,17 @@ class WindowPeak(NamedTuple):
 
 
 class WindowDetector:
-    """`engine` must be fresh, and set up for `OpenCell.whole_roots(cell)`."""
+    """Detects and refines the phones in any window of a recording.
+
+    `engine` must be fresh, and set up for `OpenCell.whole_roots(cell)`. `pfa` is per millisecond,
+    in which noise has `searches` independent chances at each lag.
+    """
 
     def __init__(
         self, recording: Recording, cell: BaseCell, engine: Engine, pfa: float, searches: float
     ) -> None:
         self._recording, self._cell, self._engine = recording, cell, engine
-        self._pfa, self._searches = pfa, searches
+        self._pfa, self._chances_per_ms = pfa, searches
         setup = engine.setup
         self._occasions = itertools.pairwise(occasions(setup.cell, setup.grid))
         self._sequence = sequence_span(setup.cell, setup.grid)
@@ -51,10 +52,10 @@ class WindowDetector:
         subframe = self._subframe(block.raw(sample, self._usable_samples(sample)))
         ((_, result),) = self._engine.run([subframe])
         tile_chips = self._cell.window_chips
-        origin_chips = round(strongest_lag_chips - _LEAD_SHARE * tile_chips)
+        origin_chips = round(strongest_lag_chips - tuning.STRONGEST_PATH_WINDOW_SHARE * tile_chips)
         tiled = OpenCell(self._cell, tile_chips, origin_chips)
-        pfa = tiled.pfa_like(self._pfa, self._searches)
-        tones = [
+        pfa = tiled.pfa_like(self._pfa, self._chances_per_ms)
+        phones = [
             WindowPeak(
                 replace(
                     found,
@@ -68,11 +69,11 @@ class WindowDetector:
             )
             for found in refine(result.measurement, tiled, setup.grid, pfa=pfa, cfo_hz=setup.cfo_hz)
         ]
-        tones.sort(key=lambda tone: -tone.detection.power_dbfs)
+        phones.sort(key=lambda phone: -phone.detection.power_dbfs)
         return [
-            tone
-            for rank, tone in enumerate(tones)
-            if not any(_is_same_wave(block.layout, tone, other) for other in tones[:rank])
+            phone
+            for rank, phone in enumerate(phones)
+            if not any(_is_same_wave(block.layout, phone, other) for other in phones[:rank])
         ]
 
     def _usable_samples(self, first: int) -> int:
@@ -100,6 +101,6 @@ def _is_same_wave(layout: BurstLayout, one: WindowPeak, other: WindowPeak) -> bo
     return (
         root == other.detection.root
         and round(bins) != 0
-        and abs(bins - round(bins)) < _SAME_WAVE_BINS
-        and abs(gap_chips) < _SAME_WAVE_CHIPS
+        and abs(bins - round(bins)) < tuning.SAME_WAVE_BINS
+        and abs(gap_chips) < tuning.SAME_WAVE_CHIPS
     )

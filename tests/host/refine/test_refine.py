@@ -195,3 +195,15 @@ def test_a_coarse_peak_says_so_unless_the_bins_refine_it(rng):
     (rough,), (fine,) = BENCH.refine(replace(measurement, bins=None)), BENCH.refine(measurement)
     assert (rough.coarse, fine.coarse) == (True, False)
     assert rough.sigma_s > 0.2 * CHIP_S > 10 * fine.sigma_s
+
+
+@pytest.mark.parametrize("subcarriers", [3, 8])
+@pytest.mark.parametrize(("sideband_db", "reported"), [(-37, False), (-31, True)])
+def test_faint_sidebands_of_transmitter_ripple_are_no_phones(
+    subcarriers, sideband_db, reported, rng
+):
+    """On root 129 each subcarrier shifts the peak by one preamble, where a phone could be."""
+    sequence = BENCH.sequence([Phone(17, 4.2e-6, 20)], rng)
+    ripple = np.cos(2 * np.pi * subcarriers * np.arange(len(sequence)) / len(sequence))
+    found = BENCH.detect(sequence * (1 + 2 * 10 ** (sideband_db / 20) * ripple))
+    assert preambles(found) == ([17 - subcarriers, 17, 17 + subcarriers] if reported else [17])
