@@ -18,6 +18,8 @@ _LUTS = {
 
 
 class Resources(NamedTuple):
+    """What a design uses of a 7-series part, or what a part has. A RAMB18 is half a BRAM36."""
+
     lut: int  # with inverters, shift registers and LUT RAM
     flip_flops: int
     dsp48: int
@@ -25,6 +27,7 @@ class Resources(NamedTuple):
 
     @classmethod
     def of(cls, cells: Mapping[str, int]) -> "Resources":
+        """From `synthesise`'s counts. A LUT-like cell of unknown size raises `ToolError`."""
         if unknown := [n for n in cells if re.match(r"RAM\d|SRL|LUT|\$", n) and n not in _LUTS]:
             raise ToolError(f"the netlist has cells of unknown size: {', '.join(unknown)}")
         return cls(

@@ -17,6 +17,8 @@ _HELD_LOW = ("tx_frame", "tx_data", "enable", "txnrx", "en_agc", "sync", "ctl")
 
 
 def fmcomms3_resource(number: int, conn: tuple[str, int], data_clk_hz: float) -> Resource:
+    """The resource "ad9361", for a card on connector `conn`, with DATA_CLK constrained."""
+
     def pairs(name: str, direction: str, names: Sequence[str], *clock: Clock) -> Subsignal:
         p, n = (" ".join(f"{pair}_{side}" for pair in names) for side in "PN")
         return Subsignal(name, DiffPairs(p, n, dir=direction, conn=conn), _LVDS[direction], *clock)
@@ -48,7 +50,11 @@ def fmcomms3_resource(number: int, conn: tuple[str, int], data_clk_hz: float) ->
 
 
 class Fmcomms3(wiring.Component):
-    """Drives the clock of the domain `radio`. The transmit data and state pins are tied low."""
+    """Drives the clock of the domain `radio`. The transmit data and state pins are tied low.
+
+    Ports:
+        pins: `RadioPins` from the chip's side, to be connected to the receiver's `radio`.
+    """
 
     pins: In(RadioPins())
 

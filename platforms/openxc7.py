@@ -21,6 +21,7 @@ xc7frames2bit --part_name {PART} --part_file "$database/{PART}/part.yaml" \\
 
 
 def openxc7_flow(variant: Variant) -> Flow:
+    """One shell script that goes from the Verilog to a bitstream, at the variant's clock."""
     return Flow(
         {f"{TOP}.sh": _SCRIPT.replace("@MHZ@", f"{variant.clock_hz / 1e6:g}")},
         command=("sh", f"{TOP}.sh"),

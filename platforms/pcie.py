@@ -71,7 +71,11 @@ def _core_port(member: str) -> str:
 
 
 class PcieEndpoint(wiring.Component):
-    """Drives the clock and reset of the domain `pcie`."""
+    """Drives the clock and reset of the domain `pcie`.
+
+    Ports:
+        pins: `PciePins` from the core's side, in `pcie`, to be connected to the receiver's `pcie`.
+    """
 
     pins: In(PciePins())
 
@@ -101,6 +105,7 @@ class PcieEndpoint(wiring.Component):
 
 
 def core_tcl() -> str:
+    """The Vivado commands that configure and generate Xilinx's PCIe core."""
     properties = "".join(f"    CONFIG.{name} {{{value}}}\n" for name, value in _PROPERTIES.items())
     return (
         f"create_ip -vendor xilinx.com -library ip -name pcie_7x -module_name {CORE}\n"

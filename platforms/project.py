@@ -15,7 +15,7 @@ from prach.platforms.constraints import pin_constraints
 from prach.platforms.flow import Flow
 from prach.platforms.openxc7 import openxc7_flow
 from prach.platforms.pcie import core_outline
-from prach.platforms.tools import run_tool
+from prach.platforms.tools import LineCallback, run_tool
 from prach.platforms.top import Top
 from prach.platforms.variant import BITSTREAM, PINS, TOP, VERILOG, Variant
 from prach.platforms.vc707 import VC707Platform
@@ -25,6 +25,8 @@ _CORE_OUTLINE = f"{TOP}_pcie_outline.v"
 
 
 class Project(NamedTuple):
+    """A folder that `write_project` has filled. Ask what is `missing`, then `run` it."""
+
     folder: Path
     sources: tuple[str, ...]  # for Yosys, relative to the folder
     top: str
@@ -35,9 +37,12 @@ class Project(NamedTuple):
         tools = [tool for tool in self.flow.tools if shutil.which(tool) is None]
         return tools + [f"${name}" for name in self.flow.variables if not os.environ.get(name)]
 
-    def run(self) -> Path:
-        """Gives the bitstream. There is none if timing is missed."""
-        run_tool(self.flow.command, self.folder)
+    def run(self, on_line: LineCallback | None = None) -> Path:
+        """Gives the bitstream. There is none if timing is missed.
+
+        `on_line` gets each line of the tools' output as it comes.
+        """
+        run_tool(self.flow.command, self.folder, on_line)
         if not (bitstream := self.folder / BITSTREAM).is_file():
             raise ToolError(f"the tools reported no error, but did not write {bitstream}")
         return bitstream

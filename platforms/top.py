@@ -15,6 +15,8 @@ from prach.platforms.variant import Variant
 
 
 class Top(Elaboratable):
+    """The whole VC707 design. It has no ports: it requests its pins from the platform."""
+
     def __init__(self, variant: Variant) -> None:
         self._variant = variant
 

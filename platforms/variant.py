@@ -19,6 +19,8 @@ _OPEN_CLOCK_HZ = 25_000_000
 
 @dataclass(frozen=True)
 class Variant:
+    """The detector's build, the link (uart or pcie) and the toolchain (vivado or openxc7)."""
+
     build: Build = BOARD_BUILD
     link: str = "uart"
     toolchain: str = "vivado"
@@ -43,4 +45,5 @@ class Variant:
 
     @property
     def clock_hz(self) -> int:
+        """Of the domain `sync`: 200 MHz with Vivado, and 25 MHz with openXC7."""
         return int(CLOCK_HZ) if self.toolchain == "vivado" else _OPEN_CLOCK_HZ

@@ -42,6 +42,8 @@ _FMC1_PAIRS = {
 
 
 class VC707Platform(XilinxPlatform):
+    """Xilinx's VC707 board for Amaranth: the pins that the receiver uses, and the FMC connector."""
+
     device = "xc7vx485t"
     package = "ffg1761"
     speed = "2"
@@ -96,6 +98,7 @@ class VC707Platform(XilinxPlatform):
         return self.requested[-1]
 
     def toolchain_program(self, products: Any, name: str) -> None:
+        """Loads the bitstream over JTAG with openFPGALoader. Amaranth calls it for `do_program`."""
         with products.extract(f"{name}.bit") as bitstream:
             load_with_openfpgaloader(Path(bitstream))
 

@@ -54,6 +54,7 @@ write_bitstream -force {BITSTREAM}
 
 
 def vivado_flow(variant: Variant) -> Flow:
+    """A batch script and timing constraints. It writes no bitstream if timing is missed."""
     script = _BEFORE_CORE + (core_tcl() if variant.link == "pcie" else "") + _AFTER_CORE
     files = {_SCRIPT: script, _TIMING: timing_constraints(variant)}
     return Flow(files, (*VIVADO_BATCH, _SCRIPT), tools=("vivado",))

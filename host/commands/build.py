@@ -9,6 +9,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
+from prach.host.commands.build_options import AllFormatsOption, AntennasOption
 from prach.model.parameters import Build
 
 
@@ -32,17 +33,13 @@ def build(
     ] = Toolchain.vivado,
     no_run: Annotated[bool, typer.Option("--no-run", help="Only write the project.")] = False,
     lanes: options.LanesOption = 8,
-    all_formats: Annotated[
-        bool | None,
-        typer.Option(
-            help="Every format, restricted set and rate, not only one symbol of length 839 "
-            "[default: with vivado].",
-            show_default=False,
-        ),
-    ] = None,
-    antennas: Annotated[int, typer.Option(metavar="N", help="1, or 2 to combine RX1 and RX2.")] = 1,
+    all_formats: AllFormatsOption = None,
+    antennas: AntennasOption = 1,
 ) -> None:
-    """Make a VC707 bitstream, or only its project if the tools are not installed."""
+    """Make a VC707 bitstream, or only its project if the tools are not installed.
+
+    With vivado, the default is --all-formats.
+    """
     from prach.platforms.project import write_project
     from prach.platforms.variant import Variant
 
@@ -59,4 +56,4 @@ def build(
             f"  cd {shlex.quote(str(out.absolute()))} && {shlex.join(project.flow.command)}"
         )
     else:
-        console.note(f"Wrote {project.run()}")
+        console.note(f"Wrote {project.run(lambda line: console.note(line.expandtabs()))}")

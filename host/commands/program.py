@@ -19,5 +19,5 @@ def program(
     bitstream = folder / BITSTREAM
     if not bitstream.is_file():
         raise InputError(f"there is no {bitstream}: `prach build` makes it, with its tools at hand")
-    load(bitstream)
+    load(bitstream, lambda line: console.note(line.expandtabs()))
     console.note(f"Loaded {bitstream}")

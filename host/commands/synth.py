@@ -9,17 +9,13 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
-from prach.host.commands.build_options import AntennasOption
+from prach.host.commands.build_options import AllFormatsOption, AntennasOption, LanesOption
 from prach.model.parameters import Build
 
 
 def synth(
-    lanes: Annotated[
-        int | None, typer.Option(metavar="N", help="1, 2, 4 or 8 [default: 1; with --board, 8].")
-    ] = None,
-    all_formats: Annotated[
-        bool | None, typer.Option(help="Every format and set [default: only with --board].")
-    ] = None,
+    lanes: LanesOption = None,
+    all_formats: AllFormatsOption = None,
     antennas: AntennasOption = 1,
     board: Annotated[
         bool, typer.Option("--board", help="The whole VC707 design, in place of the core.")
@@ -34,6 +30,7 @@ def synth(
 ) -> None:
     """Synthesise with Yosys, and print size, logic delay and simulated latency.
 
+    The default is one lane and --no-all-formats; with --board, 8 lanes and --all-formats.
     No figure includes Xilinx routing, so none is timing closure.
     """
     from prach.host.commands.figure_listing import Scorecard

@@ -27,7 +27,7 @@ def verilog(
     from prach.gateware.verilog import detector_verilog
 
     steps = SampleGrid.from_rate(options.parse_hertz(max_rate, "--max-rate")).steps
-    build = Build(max(math.ceil(steps), MIN_PASSES), lanes, all_formats, antennas)
+    build = Build(max(math.ceil(steps), MIN_PASSES), lanes, bool(all_formats), antennas)
     with replacing(out) as draft:
         draft.write_text(detector_verilog(build), encoding="utf-8")
     console.note(f"Wrote {out}")
