@@ -25,6 +25,8 @@ DUPLEX_MODES = ("fdd", "tdd")
 
 
 class Preamble(NamedTuple):
+    """The Zadoff-Chu root and the cyclic shift that make one of a cell's 64 preambles."""
+
     slot: int  # which of the cell's roots
     root: int  # physical u
     shift_chips: int  # C_v
@@ -52,7 +54,8 @@ class BaseCell(ABC):
 
     @property
     @abstractmethod
-    def format(self) -> Format: ...
+    def format(self) -> Format:
+        """The preamble format that the cell's configuration index selects."""
 
     @property
     @abstractmethod
@@ -90,9 +93,11 @@ class BaseCell(ABC):
         """The frequency positions that the cell uses."""
 
     def at_resource(self, resource: int) -> Self:
+        """The same cell at another of its frequency positions, counted from 0."""
         return self.replaced(resource=resource)
 
     def replaced(self, **keys: Any) -> Self:
+        """A copy with those keys changed, checked as a new cell is."""
         return dataclasses.replace(self, **keys)  # type: ignore[type-var]
 
     def describe(self) -> dict[str, int | bool | str]:
@@ -106,9 +111,11 @@ class BaseCell(ABC):
         return keys
 
     def has_occasion(self, sfn: int, subframe: int) -> bool:
+        """Whether an occasion starts in that subframe of that frame."""
         return sfn % self.period_frames * SUBFRAMES_PER_FRAME + subframe in self.occasion_subframes
 
     def require_band_within(self, sample_rate_hz: float, cfo_hz: float = 0.0) -> None:
+        """Raises `InputError` unless the band, moved by `cfo_hz`, is within ± half the rate."""
         low_hz = self.first_bin * self.format.spacing_hz + cfo_hz
         high_hz = low_hz + (self.format.length - 1) * self.format.spacing_hz
         if low_hz < -sample_rate_hz / 2 or high_hz >= sample_rate_hz / 2:
@@ -120,6 +127,7 @@ class BaseCell(ABC):
 
     @cached_property
     def ncs(self) -> int:
+        """The step between cyclic shifts, in chips. 0 means one preamble to a root."""
         return self.ncs_choices[self.zero_correlation_zone_config]
 
     @cached_property
@@ -144,9 +152,11 @@ class BaseCell(ABC):
 
     @cached_property
     def logical_roots(self) -> tuple[int, ...]:
+        """Where each of `roots` stands in the standard's table of root order."""
         return tuple(self._root_order.index(root) for root in self.roots)
 
     def preamble(self, index: int) -> Preamble:
+        """The root and shift of preamble 0 to 63. Any other index raises `InputError`."""
         if not 0 <= index < PREAMBLE_COUNT:
             raise InputError(f"preamble {index} is outside its range of 0 to {PREAMBLE_COUNT - 1}")
         return self._preambles[index]

@@ -19,6 +19,8 @@ _KNOTS = 129  # a tap's gain is computed this often in a burst, and interpolated
 
 
 class Profile(NamedTuple):
+    """The taps of a delay profile, and the Doppler shift to use where none is given."""
+
     delays_ns: tuple[int, ...]
     powers_db: tuple[float, ...]
     usual_doppler_hz: float
@@ -44,6 +46,8 @@ CHANNELS = {
 
 @dataclass(frozen=True)
 class Channel:
+    """A profile that `CHANNELS` names, fading at a given rate. `parse` reads one like "ETU70"."""
+
     profile: str
     doppler_hz: float  # the largest Doppler shift
 

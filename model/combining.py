@@ -20,6 +20,7 @@ class Combining(NamedTuple):
 
     @classmethod
     def for_cell(cls, cell: BaseCell, antennas: int = 1) -> "Combining":
+        """Folds the repeats if a phone keeps its phase through them, and else adds powers."""
         # A phone's carrier keeps its phase for about 0.8 ms, and on a train for only a symbol.
         repeats = cell.format.repeats
         steady = not cell.image_reach and repeats * cell.format.symbol_s <= SEQUENCE_S * 1.001
@@ -33,6 +34,7 @@ class Combining(NamedTuple):
 
     @property
     def branch_bits(self) -> int:
+        """log2 of `branches`, which is always a power of two."""
         return self.branches.bit_length() - 1
 
     @property
@@ -42,6 +44,7 @@ class Combining(NamedTuple):
 
     @property
     def looks(self) -> int:
+        """The correlations whose powers add up for each root."""
         return self.branches * self.images
 
 

@@ -7,6 +7,8 @@ from prach.model.fields import bit_field, describe
 
 @dataclass(frozen=True)
 class Counters:
+    """One reading of the detector's counters, which show what was clipped, dropped or refused."""
+
     samples_clipped: int = bit_field(32, "Input samples with I or Q at a rail")
     occasions_reported: int = bit_field(32, "Reports sent")
     occasions_dropped: int = bit_field(32, "Occasions lost to a stalled output or a restart")

@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 
 
 class Field(NamedTuple):
+    """An unsigned number in a register or a report, with the text that the manual gives it."""
+
     name: str
     bits: int
     meaning: str
 
 
 def bit_field(bits: int, meaning: str) -> Any:
+    """Declares a dataclass field that `describe` will list."""
     return dataclasses.field(metadata={"bits": bits, "meaning": meaning})
 
 
 def describe(record: type) -> tuple[Field, ...]:
+    """A dataclass's `bit_field`s, in the order of their declaration."""
     return tuple(
         Field(field.name, field.metadata["bits"], field.metadata["meaning"])
         for field in dataclasses.fields(record)
@@ -35,6 +39,7 @@ def pack(fields: Iterable[Field], values: Mapping[str, int]) -> int:
 
 
 def unpack(fields: Iterable[Field], packed: int) -> dict[str, int]:
+    """The inverse of `pack`. Bits beyond the last field are ignored."""
     values = {}
     for name, bits, _ in fields:
         values[name] = packed & ((1 << bits) - 1)

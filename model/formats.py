@@ -17,10 +17,12 @@ class Format:
 
     @property
     def symbol_ts(self) -> int:
+        """One period of the sequence, in Ts."""
         return BASIC_RATE_HZ // self.spacing_hz
 
     @property
     def sequence_ts(self) -> int:
+        """All repeats without the prefix, in Ts."""
         return self.repeats * self.symbol_ts
 
     @property
@@ -29,6 +31,7 @@ class Format:
 
     @property
     def chip_s(self) -> float:
+        """One element of the sequence, which is the unit of cyclic shifts."""
         return self.symbol_s / self.length
 
     @property

@@ -22,6 +22,8 @@ FULL_SCALE_LSB = 1 << SAMPLE_BITS - 1
 
 
 class MeasuredPeak(NamedTuple):
+    """A peak of its root's correlation. A `coarse` one has its lag from the 1024-point grid."""
+
     preamble: int
     lag_s: float
     power: float
@@ -73,6 +75,7 @@ class Scale(NamedTuple):
         full_scale_lsb: float,
         word_bits: int = WORD_BITS,
     ) -> "Scale":
+        """For a report with that exponent, where an input of `full_scale_lsb` counts as 1.0."""
         summed_samples = grid.of(cell).symbol_samples * Combining.for_cell(cell).folds
         sum_gain_bits = word_bits - SAMPLE_BITS - FFT_OUTPUT_SHIFT
         bin_gain = 2.0 ** (sum_gain_bits + exponent - (SUM_BITS - WORD_BITS))

@@ -93,6 +93,8 @@ _UNPAIRED = """
 
 
 class Schedule(NamedTuple):
+    """When the occasions of one prach-ConfigurationIndex come: in frames with SFN mod x = y."""
+
     formats: tuple[str, ...]  # one, or the A and the B format of a mixed row
     period_frames: int  # x
     frame: int  # y

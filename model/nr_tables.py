@@ -19,6 +19,8 @@ NCS_SHORT = (0, 2, 4, 6, 8, 10, 12, 13, 15, 17, 19, 23, 27, 34, 46, 69)
 
 
 class Allocation(NamedTuple):
+    """The resource blocks that an occasion takes up, and the unused bins below its sequence."""
+
     n_prb: int  # of the carrier's spacing
     guard_bins: int  # k-bar
 

@@ -70,14 +70,17 @@ class Build:
 
     @property
     def max_stretches(self) -> int:
+        """The most parts of one sequence whose powers it can add: see `Combining`."""
         return MAX_STRETCHES if self.all_formats else 1
 
     @property
     def max_branches(self) -> int:
+        """The most sets of bins that one occasion can have."""
         return self.max_stretches * self.antennas
 
     @property
     def max_sequence_samples(self) -> int:
+        """The longest sequence that it accepts, without its cyclic prefix."""
         return self.max_stretches * self.max_passes * FFT_POINTS
 
     @property

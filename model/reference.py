@@ -72,6 +72,7 @@ class Reference:
         return spectra.reshape(len(sequences), -1).astype(complex) * (1 / (folds * points))
 
     def trace(self, sequence: np.ndarray, occasion: Occasion) -> ReferenceTrace:
+        """Detects in one sequence, and keeps every stage for comparison with fixed point."""
         return self._trace_band(self.bands(sequence[None])[0], occasion)
 
     def measure(self, sequences: np.ndarray, occasions: Sequence[Occasion]) -> list[Measurement]:
@@ -125,6 +126,7 @@ class Reference:
 
 
 def blank_tones(band: np.ndarray, share_shift: int = TONE_SHARE_SHIFT) -> np.ndarray:
+    """Zeroes each bin with over 2^-share_shift of the remaining power, in up to 7 rounds."""
     power = band.real**2 + band.imag**2
     if power.max() <= power.sum() / (1 << share_shift):
         return band
@@ -138,6 +140,7 @@ def blank_tones(band: np.ndarray, share_shift: int = TONE_SHARE_SHIFT) -> np.nda
 
 
 def correlation_power(products: np.ndarray, points: int) -> np.ndarray:
+    """At `points` lags over one symbol, from bins times a root's conjugate along the last axis."""
     correlation = scipy.fft.ifft(products, points, norm="forward")
     return (correlation.real**2 + correlation.imag**2) / products.shape[-1]
 

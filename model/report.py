@@ -16,6 +16,8 @@ REPORT_WORD_BITS = 32
 
 @dataclass(frozen=True)
 class Peak:
+    """One detection in a `Report`, as the gateware's integers."""
+
     power: int = bit_field(32, "Correlation power, in the unit of `noise`")
     position: int = bit_field(23, "Lag in the root's correlation, in 1/256 of 1/24,576 of a symbol")
     preamble: int = bit_field(6, "The preamble whose window holds that lag")
@@ -24,6 +26,8 @@ class Peak:
 
 @dataclass(frozen=True)
 class Report:
+    """What the gateware says of one occasion. `measurement.measure` gives it physical units."""
+
     sample: int = bit_field(48, "Index of the first sample of the occasion's subframe")
     sfn: int = bit_field(10, "System frame number")
     subframe: int = bit_field(4, "Subframe")
@@ -53,6 +57,7 @@ PEAK_FIELDS = describe(Peak)
 
 
 def word_count(fields: Sequence[Field]) -> int:
+    """The 32-bit words that hold those fields, packed end to end."""
     return -(-sum(field.bits for field in fields) // REPORT_WORD_BITS)
 
 
@@ -61,6 +66,7 @@ PEAK_WORDS = word_count(PEAK_FIELDS)
 
 
 def encode_report(report: Report) -> list[int]:
+    """The 32-bit words that the gateware would send: the header, the peaks, then any bins."""
     framing = {
         "magic": REPORT_MAGIC,
         "version": REPORT_VERSION,
@@ -74,6 +80,7 @@ def encode_report(report: Report) -> list[int]:
 
 
 def decode_report(words: Sequence[int]) -> Report:
+    """Reads exactly one report. A wrong first byte, version or length raises `InputError`."""
     header = unpack(HEADER_FIELDS, _join(words[:HEADER_WORDS]))
     if header.pop("magic") != REPORT_MAGIC:
         raise InputError("these words are not a report: the first byte is wrong")

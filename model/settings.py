@@ -46,6 +46,8 @@ class TableRow:
 
 @dataclass(frozen=True)
 class Settings:
+    """What the gateware and both models need to know of a cell. Make it with `for_cell`."""
+
     passes: int = bit_field(6, "A symbol has passes × 1024 / 2^spread samples: 1 to 48")
     subframe_samples: int = bit_field(16, "Samples in 1 ms")
     sequence_samples: int = bit_field(18, "Samples in all symbols of a sequence")
@@ -151,6 +153,7 @@ class Settings:
 
     @property
     def length(self) -> int:
+        """Of the Zadoff-Chu sequence: 839 or 139."""
         return SHORT_SEQUENCE_LENGTH if self.short else SEQUENCE_LENGTH
 
     @property
@@ -168,10 +171,12 @@ class Settings:
 
     @property
     def starts(self) -> list[int]:
+        """The sample of its subframe at which each sequence begins, after its prefix."""
         later = (self.later_starts >> n * START_BITS for n in range(MAX_STARTS - 1))
         return [self.start, *itertools.takewhile(bool, (n % (1 << START_BITS) for n in later))]
 
     def is_scheduled(self, time: FrameTime) -> bool:
+        """Whether occasions begin in that subframe."""
         marked = self.schedule >> time.sfn % 2 * SUBFRAMES_PER_FRAME + time.subframe & 1
         return bool(marked and not self.skipped_frames >> time.sfn % SCHEDULE_FRAMES & 1)
 
@@ -184,6 +189,7 @@ class Settings:
         return min(gaps, default=span) / len(self.starts)
 
     def occasion_clocks(self, refined_roots: int, lanes: int) -> int:
+        """The clocks that one occasion takes if that many roots are refined."""
         return budget.occasion_clocks(
             self.passes, self.root_count, refined_roots, lanes, self.combining, self.length
         )

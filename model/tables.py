@@ -59,6 +59,8 @@ SHORT_PHYSICAL_ROOTS = tuple(root for u in range(1, 70) for root in (u, SHORT_SE
 
 
 class FddPattern(NamedTuple):
+    """The frames and subframes in which an LTE FDD cell has occasions."""
+
     even_frames_only: bool
     subframes: tuple[int, ...]
 

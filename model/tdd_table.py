@@ -74,11 +74,14 @@ _TABLE = {int(index): row for index, *row in map(str.split, _ROWS.strip().splitl
 
 
 class TddOccasion(NamedTuple):
+    """Where an LTE TDD occasion lies in time and in frequency."""
+
     subframe: int  # among the 20 of an even frame and the odd one after it
     frequency_index: int  # f_RA
 
 
 def tdd_format_number(index: int) -> int:
+    """The preamble format, 0 to 4, of a TDD prach-ConfigIndex."""
     return sum(index >= first for first in _FIRST_INDEX_OF_FORMAT) - 1
 
 

@@ -22,6 +22,7 @@ _RESTRICTED_MAX_PFA = 0.03
 
 
 def require_pfa(pfa: float) -> None:
+    """Raises `InputError` for a false-alarm probability outside `MIN_PFA` to `MAX_PFA`."""
     if not MIN_PFA <= pfa <= MAX_PFA:
         raise InputError(f"the false-alarm probability must be {MIN_PFA:g} to {MAX_PFA}, not {pfa}")
 

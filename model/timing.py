@@ -46,6 +46,7 @@ class SampleGrid:
 
     @classmethod
     def takes(cls, sample_rate_hz: float, format: Format = FORMAT_0) -> bool:
+        """Whether the gateware can take that format at that rate with no resampling."""
         ratio = 2 * sample_rate_hz / RATE_STEP_HZ
         halves = round(ratio) if math.isfinite(ratio) else 0
         if not (3 <= halves <= 2 * MAX_PASSES and math.isclose(ratio, halves, rel_tol=1e-8)):
@@ -71,10 +72,12 @@ class SampleGrid:
 
     @property
     def spread(self) -> int:
+        """2^spread - 1 zeros after each sample make a symbol a multiple of 1024 points."""
         return (FFT_POINTS // math.gcd(self.symbol_samples, FFT_POINTS)).bit_length() - 1
 
     @property
     def passes(self) -> int:
+        """The 1024-point FFTs that make up one symbol's transform."""
         return (self.symbol_samples << self.spread) // FFT_POINTS
 
     def samples(self, time_ts: int) -> int:
@@ -101,6 +104,7 @@ class SampleGrid:
 
     @property
     def burst_samples(self) -> int:
+        """The cyclic prefix and all repeats."""
         return self.prefix_samples + self.sequence_samples
 
     @property
@@ -117,6 +121,8 @@ def sequence_span(cell: BaseCell, grid: SampleGrid, number: int = 0) -> slice:
 
 @dataclass(frozen=True)
 class FrameTime:
+    """A subframe on the cell's clock: system frame number 0 to 1023, and subframe 0 to 9."""
+
     sfn: int = 0
     subframe: int = 0
 
@@ -128,6 +134,7 @@ class FrameTime:
             )
 
     def after(self, subframes: int) -> "FrameTime":
+        """That many milliseconds later, or earlier if negative. The SFN wraps."""
         frames, subframe = divmod(self.subframe + subframes, SUBFRAMES_PER_FRAME)
         return FrameTime((self.sfn + frames) % SFN_COUNT, subframe)
 
@@ -136,6 +143,8 @@ FRAME_ZERO = FrameTime()
 
 
 class Occasion(NamedTuple):
+    """One chance for phones to send a preamble, placed in a stream and on the cell's clock."""
+
     sample: int  # index of the first sample of its subframe
     sfn: int
     subframe: int
@@ -146,6 +155,7 @@ class Occasion(NamedTuple):
         return self.sample + grid.samples(cell.starts[self.number].burst_ts)
 
     def sequence(self, cell: BaseCell, grid: SampleGrid) -> slice:
+        """The samples of the stream that the detector uses: all after the cyclic prefix."""
         span = sequence_span(cell, grid, self.number)
         return slice(self.sample + span.start, self.sample + span.stop)
 

@@ -17,6 +17,7 @@ def quantise(samples: np.ndarray) -> np.ndarray:
 
 
 def as_complex(values: np.ndarray) -> np.ndarray:
+    """Integers with I and Q along the first axis, as complex floats at the same scale."""
     return values[0] + 1j * values[1]
 
 
@@ -59,4 +60,5 @@ def phasors(phase: np.ndarray, phase_bits: int = PHASE_BITS) -> np.ndarray:
 
 
 def squared_magnitude(values: np.ndarray) -> np.ndarray:
+    """I² + Q², exactly, of integers with I and Q along the first axis."""
     return values[0] * values[0] + values[1] * values[1]

@@ -18,6 +18,8 @@ from prach.model.tables import SHORT_SEQUENCE_LENGTH
 
 
 class Levelled(NamedTuple):
+    """The scaled bins, their exponent and noise, and how many were blanked or saturated."""
+
     bins: np.ndarray
     exponent: int
     noise: int

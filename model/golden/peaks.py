@@ -35,6 +35,8 @@ class Candidate(NamedTuple):
 
 
 class RootHit(NamedTuple):
+    """A root that passed the gate, with its strongest cell of the 1024-point grid."""
+
     slot: int
     cell: int
     power: int
@@ -45,6 +47,7 @@ class RootHit(NamedTuple):
 
 
 def power_level(noise: int, ratio: int) -> int:
+    """The power that is `ratio` / 256 times the noise, rounded down."""
     return noise * ratio >> THRESHOLD_FRACTION_BITS
 
 
@@ -77,6 +80,7 @@ def interpolate(candidate: Candidate) -> int:
 
 
 def name_preamble(slot: int, point: int, settings: Settings) -> int | None:
+    """The preamble whose window holds that fine point of root number `slot`, or None."""
     chips_per_point = round(Fraction(settings.length << CHIP_FRACTION_BITS, FINE_POINTS))
     early = settings.early_eighths << CHIP_FRACTION_BITS - 3
     chip = (point * chips_per_point + early) >> CHIP_FRACTION_BITS

@@ -76,6 +76,7 @@ def correlation_power(products: np.ndarray, word_bits: int = WORD_BITS) -> np.nd
 
 
 def power(values: np.ndarray, word_bits: int = WORD_BITS) -> np.ndarray:
+    """|value|² / 2^13, rounded down. Narrower words are first scaled as if they had 16 bits."""
     return squared_magnitude(values) << 2 * (WORD_BITS - word_bits) >> POWER_SHIFT
 
 
