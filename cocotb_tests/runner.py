@@ -71,11 +71,11 @@ def run(simulator, module, design, *, top="dut", optimise=False, platform=None, 
 
 def _verilator_options(folder, top, optimise):
     """Most benches take longer to compile than to run, so these keep the compiler's work small."""
-    search_path = [verilator_root() / "bin", Path(sys.executable).parent, os.environ["PATH"]]
+    tool_folders = [verilator_root() / "bin", Path(sys.executable).parent, os.environ["PATH"]]
     level = "-O1" if optimise else "-O0"
     headers = "" if optimise or WAVES else f" USER_CPPFLAGS=-include{_precompiled_headers()}"
     environment = {
-        "PATH": os.pathsep.join(map(str, search_path)),
+        "PATH": os.pathsep.join(map(str, tool_folders)),
         "VERILATOR_ROOT": str(verilator_root()),
         # One unit, and one runtime library for all benches.
         "MAKEFLAGS": f"VM_PARALLEL_BUILDS=0 VK_GLOBAL_OBJS= OPT_FAST={level}{headers}",

@@ -49,6 +49,7 @@ def unit_product(m: Module, platform: Any, number: Any, unit: Any, bits: int) ->
 
 
 def squared_magnitude(m: Module, platform: Any, number: Any) -> Value:
+    """re² + im², exact and unsigned, `SQUARED_MAGNITUDE_LATENCY` clocks later."""
     re, im = (delayed(m, part) for part in parts(number))
     split = max(0, len(re) - _NARROW_PORT_BITS)
     total = _sum_of_products(m, platform, *((x, x[split:].as_signed()) for x in (re, im)))

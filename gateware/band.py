@@ -40,8 +40,13 @@ _PHASE_LATENCY = WIDE_PRODUCT_LATENCY + 2
 class BandExtractor(wiring.Component):
     """Sums pass r's bin k times exp(-2πi r k / N), for each k of each branch. The sum is exact.
 
-    When the final round is in, `o` gives the OR of the magnitude bits of all the sums, and
-    `band` can read them until the next transform begins. `settings` lead `i` by two clocks.
+    `o` follows the final round. `settings` lead `i` by two clocks.
+
+    Ports:
+        i: The forward rounds' spectra, one bin of every lane's pass in each beat.
+        settings: The occasion's; they must hold through the transform.
+        band: Reads a bin's sum, from the beat on `o` until the next transform begins.
+        o: One beat for each transform: the OR of the sums' magnitude bits.
     """
 
     def __init__(self, build: Build = DEFAULT_BUILD) -> None:

@@ -18,6 +18,11 @@ class PowerCombiner(wiring.Component):
 
     The result leaves `latency` clocks after the closing round, rounded down. It cannot overflow:
     a branch's images are orthogonal, so together they hold no more than one of them can.
+
+    Ports:
+        i: One look's correlation powers, a round at a time.
+        settings: The occasion's, which give the number of branches.
+        o: The combined powers, in the unit of `i`, for closing rounds only.
     """
 
     latency = 4

@@ -55,6 +55,7 @@ def read_table(m: Module, shape: Any, entries: Sequence[Any], address: Any) -> A
 
 
 def tree_depth(leaves: int) -> int:
+    """log2, rounded up: the levels of a binary tree, or the bits that number its leaves."""
     return (leaves - 1).bit_length()
 
 

@@ -44,10 +44,19 @@ def _ports(fields: tuple[Field, ...]) -> wiring.Signature:
 
 
 class Detector(wiring.Component):
-    """Gives one report for each scheduled occasion. docs/interface.md describes the ports.
+    """Gives one report for each scheduled occasion. docs/interface.md has the formats.
 
     `i` never stalls. While `o` does, the detector holds one report and what its buffer has
     room for; it drops later occasions whole, and counts them.
+
+    Ports:
+        i: One 12-bit complex sample of each antenna in each beat.
+        restart: A beat names the subframe that the next sample begins.
+        settings: One port for each field of `Settings`, taken with each subframe's first sample.
+        rows: A beat writes one row of a restricted set's table.
+        o: The reports as 32-bit words; `last` ends each.
+        counters: One port for each field of `Counters`; they run from reset and wrap.
+        busy: High while an occasion is being stored, transformed or reported.
     """
 
     def __init__(self, build: Build = DEFAULT_BUILD) -> None:

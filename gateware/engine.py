@@ -28,8 +28,12 @@ class FftEngine(wiring.Component):
     """Each lane gives FFT(word × exp(-2πi phase)) / 8, in bit-reversed order with its index.
 
     The rotation is the mixer in a forward pass, and the conjugate multiply in an inverse one.
-    A round is 1024 beats on consecutive clocks. `rotated` shows what enters the FFT.
-    `latency` counts clocks.
+    A round is 1024 beats on consecutive clocks. `latency` counts clocks.
+
+    Ports:
+        i: For each lane a 16-bit complex word and its phase, in 2^-14 turns.
+        rotated: What enters the FFT, for the taps; `Rotator.latency` clocks after `i`.
+        o: For each lane one bin, with its index and its round; `latency` clocks after `i`.
     """
 
     def __init__(self, lanes: int = 1) -> None:

@@ -34,6 +34,14 @@ class Feeder(wiring.Component):
     A forward round takes its words from the sequence buffer, times 16, with 2^`spread` - 1 zeros
     after each; its ramp moves only with the samples. An inverse round gives every lane its
     branch's bins and then zeros. Lanes that are not active get zeros.
+
+    Ports:
+        i: The plan of one round, taken when idle or as the round before it ends.
+        settings: The occasion's; they must hold through the transform.
+        read: Asks the sequence buffer for each lane's next sample, in a forward round.
+        samples: The buffer's answer, `SequenceBuffer.read_latency` clocks after `read`.
+        bins: Reads the levelled bins, in an inverse round.
+        o: For each lane a word and its phase; `last` ends the round.
     """
 
     def __init__(self, lanes: int = 1) -> None:

@@ -13,7 +13,12 @@ from prach.model.parameters import UNIT_BITS
 
 
 class _Stage(wiring.Component):
-    """Takes blocks of `size` beats. There may be gaps between frames, but none within one."""
+    """Takes blocks of `size` beats. There may be gaps between frames, but none within one.
+
+    Ports:
+        i: One complex value for each lane, with parts of `input_bits`.
+        o: The results, with parts of `output_bits`, `latency` clocks later.
+    """
 
     latency: int
 
@@ -117,6 +122,11 @@ class Fft(wiring.Component):
     A frame is `points` beats on consecutive clocks; frames may follow with any gap or none.
     The word grows a bit at each butterfly, so nothing overflows while the input's magnitude
     stays under 0.99 × 2^(input_bits - 1). `latency` counts clocks.
+
+    Ports:
+        i: One complex sample for each lane, with parts of `input_bits`.
+        o: One bin for each lane, log2(`points`) bits wider; a frame begins `latency` clocks after
+            its input does.
     """
 
     def __init__(self, points: int, input_bits: int, lanes: int = 1) -> None:

@@ -27,6 +27,12 @@ class FineGrid(wiring.Component):
 
     When the final round is in, `o` marks the groups of 32 cells that hold a point above
     `threshold_level`, and `cells` can read the records until the next transform begins.
+
+    Ports:
+        i: One root's fine rounds: a cell's power in every lane's pass in each beat.
+        threshold_level: The power that a point must exceed; it must hold through the transform.
+        cells: Reads a cell's record: its strongest point, and its first and last powers.
+        o: One beat for each transform, in which bit g marks group g.
     """
 
     def __init__(self, lanes: int = 1) -> None:

@@ -20,8 +20,8 @@ from prach.model.parameters import (
     WORD_BITS,
 )
 from prach.model.report import HEADER_FIELDS, PEAK_FIELDS, REPORT_WORD_BITS
-from prach.model.settings import SETTING_FIELDS, TABLE_FIELDS
-from prach.model.tables import SEQUENCE_LENGTH, SHORT_SEQUENCE_LENGTH
+from prach.model.settings import SCHEDULE_FRAMES, SETTING_FIELDS, TABLE_FIELDS
+from prach.model.tables import SEQUENCE_LENGTH, SHORT_SEQUENCE_LENGTH, SUBFRAMES_PER_FRAME
 from prach.model.timing import FFT_POINTS
 
 INDEX = range(FFT_POINTS)
@@ -43,14 +43,17 @@ def link(m: Module, source: Any, sink: Any) -> None:
 
 
 def complex_layout(bits: int) -> data.StructLayout:
+    """Two signed parts of `bits` each, with `re` in the low bits."""
     return data.StructLayout({"re": signed(bits), "im": signed(bits)})
 
 
 def per_lane(shape: Any, lanes: int) -> data.ArrayLayout:
+    """One of that shape for each lane, with lane 0 in the low bits."""
     return data.ArrayLayout(shape, lanes)
 
 
 def record_layout(fields: Iterable[Field]) -> data.StructLayout:
+    """The fields as unsigned numbers, with the first in the low bits, as `pack` has them."""
     return data.StructLayout({field.name: field.bits for field in fields})
 
 
@@ -64,18 +67,29 @@ def sequence_length(record: Any) -> Value:
 
 
 def is_last_bin(index: Value, record: Any) -> Value:
+    """Whether `index` is 838, or 138 if those settings or that header say `short`."""
     return Mux(record.short, index == SHORT_SEQUENCE_LENGTH - 1, index == SEQUENCE_LENGTH - 1)
 
 
+def is_scheduled(settings: Any, time: Any) -> Value:
+    """Whether `schedule` and `skipped_frames` give the subframe at that `FRAME_TIME` occasions."""
+    place = time.subframe + Mux(time.sfn[0], SUBFRAMES_PER_FRAME, 0)
+    skipped = settings.skipped_frames.bit_select(time.sfn % SCHEDULE_FRAMES, 1)
+    return settings.schedule.bit_select(place, 1) & ~skipped
+
+
 def branch_bits(settings: Any) -> Value:
+    """log2 of the occasion's branches, which are its stretches on each antenna."""
     return (settings.stretch_bits + settings.antenna_bits)[:2]
 
 
 def last_branch(settings: Any) -> Value:
+    """The number of the occasion's branches, less one."""
     return low_ones(branch_bits(settings), BRANCH[-1].bit_length())
 
 
 def low_ones(count: Value, width: int) -> Value:
+    """2^count - 1, in `width` bits."""
     return Cat(count > bit for bit in range(width))
 
 
@@ -106,6 +120,8 @@ SEQUENCE = data.StructLayout(
 
 
 class Transform(enum.Enum, shape=2):  # type: ignore[call-arg]
+    """Samples to bins, every root's 1024-point correlation, or one root's at 24,576 points."""
+
     FORWARD = 0
     COARSE = 1
     FINE = 2
@@ -148,10 +164,12 @@ CANDIDATE = data.StructLayout(
 
 
 def samples_layout(antennas: int) -> data.Layout:
+    """A plain `SAMPLE` for one antenna, and an array of them for two."""
     return SAMPLE if antennas == 1 else data.ArrayLayout(SAMPLE, antennas)
 
 
 def sequence_sample_layout(antennas: int) -> data.StructLayout:
+    """A sample, whether it is at a rail, and whether it begins or ends its sequence."""
     return data.StructLayout(
         {"sample": samples_layout(antennas), "clipped": 1, "first": 1, "last": 1}
     )
@@ -165,6 +183,7 @@ def plan_layout(lanes: int) -> data.StructLayout:
 
 
 def feed_layout(lanes: int) -> data.StructLayout:
+    """The engine's input: each lane's word, and the phase by which to rotate it."""
     return data.StructLayout(
         {
             "words": per_lane(WORD, lanes),

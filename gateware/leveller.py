@@ -42,21 +42,37 @@ from prach.model.timing import FFT_POINTS
 LEVEL = data.StructLayout(
     {name: HEADER[name].shape for name in ("noise", "exponent", "bins_blanked", "bins_saturated")}
 )
-_SCALE_LATENCY = 4
 _POWER_BITS = 2 * WORD_BITS
+_FINE_SHIFT_BITS = 2  # of the exponent; shifting in two steps keeps each to a 4-way multiplexer
+
+# In clocks.
+_SCALE_LATENCY = 4  # the fine shift, the coarse shift, rounding and saturation
+_WEIGH_LATENCY = SQUARED_MAGNITUDE_LATENCY + 1  # a bin's power, then its test against the limit
+_ARRIVAL_LATENCY = ReadPort.LATENCY + _SCALE_LATENCY + _WEIGH_LATENCY  # from a bin's address
+_TONE_READ_LATENCY = 2  # the memory of tones, then a register
+_VERDICT_LATENCY = 3  # from the last bin's arrival: `total`, `tone_level`, then `has_tone`
+_START_LATENCY = 3  # from a beat on `i`: `spread`, `headroom`, and one to spare
 
 
 class Leveller(wiring.Component):
     """Sweeps the band until it fills 16 bits and holds no tone: once, unless there is a tone.
 
-    A beat on `i`, the OR of the band's magnitude bits, starts it. A beat on `o` says that `bins`
-    can be read; the payload holds until the next start. All branches share one exponent.
+    All branches share one exponent.
+
+    Ports:
+        i: A beat, with the OR of the band's magnitude bits, starts the sweeps.
+        settings: The occasion's; they must hold until the beat on `o`.
+        band: Reads the band extractor's sums.
+        first_sweep: High while `band.data` is each bin in turn for the first time, for the taps.
+        bins: Reads a scaled 16-bit bin, which is 0 if it held a tone.
+        o: A beat says that `bins` can be read. Its noise, exponent and counts hold until the next
+            start.
     """
 
     i: In(flow(SPREAD_BITS))
     settings: In(SETTINGS)
     band: Out(ReadPort(SUM))
-    first_sweep: Out(1)  # `band.data` is each bin in turn
+    first_sweep: Out(1)
     bins: In(ReadPort(WORD))
     o: Out(flow(LEVEL))
 
@@ -80,19 +96,17 @@ class Leveller(wiring.Component):
         word, saturated = self._scaled(m, result.exponent)
         power = squared_magnitude(m, platform, word)
         over_limit, power = delayed(m, power > limit), delayed(m, power)
-        weighing = SQUARED_MAGNITUDE_LATENCY + 1
-        arrival = ReadPort.LATENCY + _SCALE_LATENCY + weighing
-        arriving = delayed_flag(m, sweeping, arrival)
-        saturated = delayed(m, saturated, weighing)
+        arriving = delayed_flag(m, sweeping, _ARRIVAL_LATENCY)
+        saturated = delayed(m, saturated, _WEIGH_LATENCY)
         re, im = parts(self.band.data)
-        size = delayed(m, magnitude_bits(re) | magnitude_bits(im), _SCALE_LATENCY + weighing)
+        size = delayed(m, magnitude_bits(re) | magnitude_bits(im), _SCALE_LATENCY + _WEIGH_LATENCY)
 
         m.submodules.words = words = Memory(shape=WORD, depth=depth, init=[])
         m.submodules.tones = tones = Memory(shape=1, depth=depth, init=[])
         word_writer, word_reader = words.write_port(), words.read_port()
         tone_writer, tone_reader = tones.write_port(), tones.read_port()
-        fetched_index = delayed(m, address, arrival - 2)
-        arriving_index = delayed(m, fetched_index, 2)
+        fetched_index = delayed(m, address, _ARRIVAL_LATENCY - _TONE_READ_LATENCY)
+        arriving_index = delayed(m, fetched_index, _TONE_READ_LATENCY)
         is_tone = over_limit | delayed(m, tone_reader.data & (sweep != 0))
         m.d.comb += [
             self.first_sweep.eq(delayed_flag(m, sweeping & (sweep == 0), ReadPort.LATENCY)),
@@ -101,7 +115,7 @@ class Leveller(wiring.Component):
             tone_writer.data.eq(is_tone),
             tone_writer.en.eq(arriving),
             word_writer.addr.eq(arriving_index),
-            word_writer.data.eq(Mux(is_tone, 0, delayed(m, word, weighing).as_value())),
+            word_writer.data.eq(Mux(is_tone, 0, delayed(m, word, _WEIGH_LATENCY).as_value())),
             word_writer.en.eq(arriving),
             word_reader.addr.eq(Cat(self.bins.index, self.bins.branch)),
             self.band.branch.eq(branch),
@@ -127,8 +141,8 @@ class Leveller(wiring.Component):
         has_tone = delayed(m, strongest > tone_level)
         branch_ends = is_last_bin(index, self.settings)
         sweep_ends = sweeping & branch_ends & (branch == last_branch(self.settings))
-        settled = delayed_flag(m, sweep_ends, arrival + 3)
-        started = delayed_flag(m, self.i.valid, 3)
+        settled = delayed_flag(m, sweep_ends, _ARRIVAL_LATENCY + _VERDICT_LATENCY)
+        started = delayed_flag(m, self.i.valid, _START_LATENCY)
         again = Signal()
         m.d.sync += [again.eq(0), self.o.valid.eq(0)]
         with m.If(self.i.valid):
@@ -162,11 +176,14 @@ class Leveller(wiring.Component):
         return m
 
     def _scaled(self, m: Module, exponent: Any) -> tuple[Any, Any]:
+        """`band.data` as a word, and whether it saturated, `_SCALE_LATENCY` clocks later."""
         word = Signal(WORD, reset_less=True)
+        fine_shift = exponent[:_FINE_SHIFT_BITS]
+        coarse_shift = exponent[_FINE_SHIFT_BITS:] << _FINE_SHIFT_BITS
         overflows = []
         for part, wide in zip(parts(word), parts(self.band.data), strict=True):
-            wide = delayed(m, (wide << exponent[:2])[:SUM_BITS])
-            wide = delayed(m, (wide << (exponent[2:] << 2))[:SUM_BITS])
+            wide = delayed(m, (wide << fine_shift)[:SUM_BITS])
+            wide = delayed(m, (wide << coarse_shift)[:SUM_BITS])
             rounded = delayed(m, round_even(wide.as_signed(), SUM_BITS - WORD_BITS))
             overflows.append(rounded[WORD_BITS - 1] & ~rounded[-1])  # rounding only goes up
             m.d.sync += part.eq(Mux(overflows[-1], (1 << WORD_BITS - 1) - 1, rounded))

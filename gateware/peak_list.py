@@ -14,8 +14,13 @@ from prach.model.parameters import MAX_PEAKS
 class PeakList(wiring.Component):
     """Takes a peak on any clock, and gives them back strongest first; ties keep their order.
 
-    Fill it, wait `latency` clocks, then empty it. `overflow` pulses each time that the weakest
-    peak is pushed out.
+    Fill it, wait `latency` clocks, then empty it.
+
+    Ports:
+        i: A peak to insert.
+        o: The strongest peak that is left; taking it removes it.
+        count: The peaks in the list, 0 to 16.
+        overflow: Pulses each time that the weakest peak is pushed out.
     """
 
     latency = 2

@@ -18,7 +18,15 @@ _STEPS = GROUP_CELLS + 2 * MASK_CELLS
 class PeakPicker(wiring.Component):
     """Reads the groups of cells that a beat on `i` marks, and gives their peaks in order of lag.
 
-    The correlation is circular. `done` pulses after the last candidate.
+    The correlation is circular.
+
+    Ports:
+        i: A beat starts the walk; bit g marks group g of the cells.
+        slot: The root's number, which the candidates carry; it must hold until `done`.
+        threshold_level: The power that a peak must exceed; it must hold until `done`.
+        cells: Reads the fine grid's records.
+        o: Each peak's point on the fine grid, its power, and its height over both neighbours.
+        done: Pulses after the last candidate.
     """
 
     i: In(flow(GROUPS))

@@ -38,6 +38,13 @@ class PeakTimer(wiring.Component):
 
     The fine grid has 29 points to a chip or more, so that vertex is the correlation's maximum.
     A candidate in no preamble's window (TS 36.211 5.7.2) is left out. `latency` counts clocks.
+
+    Ports:
+        i: A candidate, on any clock.
+        settings: The occasion's, which place the windows; they must hold until the last peak has
+            left.
+        rows: A beat writes one row of a restricted set's table.
+        o: The peak, `latency` clocks later, with its position in 1/256 of a fine point.
     """
 
     latency = _LAG_CLOCKS + _CHIP_BITS + 2

@@ -12,6 +12,7 @@ from prach.gateware.layouts import (
     COMMAND,
     INDEX,
     RAMP,
+    SAMPLE_READ,
     SETTINGS,
     TABLE_WRITE,
     Transform,
@@ -34,6 +35,42 @@ from prach.model.tables import SEQUENCE_LENGTH, SHORT_SEQUENCE_LENGTH
 _IMAGE_CLOCKS = 2
 
 
+class _Progress:
+    """How far the planning of a transform has come."""
+
+    def __init__(self, m: Module, build: Build, settings: Any, transform: Any) -> None:
+        self.forward = transform == Transform.FORWARD
+        self.number = Signal(range(MAX_ROOTS + 1))  # of the pass
+        counts = Array([settings.passes, settings.root_count, Const(FINE_PASSES)])
+        self.count = delayed(m, counts[transform.as_value()])
+        self.last_pass = self.number + 1 >= self.count
+        self.ends_passes = Signal()  # `last_pass`, as it was for the round on offer
+
+        self.branch = branch = counter(build.max_branches, "branch")
+        inner_count = 1 << len(settings.more_folds) if build.all_formats else 1
+        self.inner = counter(inner_count, "fold_or_image")
+        more_inner = Mux(self.forward, settings.more_folds, settings.image_reach << 1)
+        self.last_inner = self.inner == more_inner
+        self.last_look = self.last_inner & (branch == last_branch(settings))
+        self.antenna = (Cat(branch, 0) >> settings.stretch_bits)[0]
+        next_antenna = (branch + 1 >> settings.stretch_bits)[0]
+        self.last_of_antenna = self.last_inner & (next_antenna != self.antenna)
+
+        # Forward: the mixer's phase for this pass, and where the present symbol begins.
+        self.mixer_phase = Signal(PHASE_BITS)
+        self.symbol_offset = Signal(SAMPLE_READ["offset"].shape)
+        self.symbol_phase = Signal(PHASE_BITS)
+        # Inverse: the ramp's linear term for this pass, and that with which the round began.
+        self.linear_term = Signal(PHASE_BITS)
+        self.round_term = Signal(PHASE_BITS)
+
+    def next_look(self, m: Module) -> None:
+        """On to the next fold or image, and after the last of those to the next branch."""
+        m.d.sync += self.inner.eq(Mux(self.last_inner, 0, self.inner + 1))
+        with m.If(self.last_inner):
+            m.d.sync += self.branch.eq(Mux(self.last_look, 0, self.branch + 1))
+
+
 class Planner(wiring.Component):
     """For beat k of pass r, the ramps give these phases, in turns:
 
@@ -44,7 +81,12 @@ class Planner(wiring.Component):
     The second is the phase of root u's spectrum (TS 36.211 5.7.2), to within a constant.
     A forward transform does all passes of each symbol in turn. An inverse one repeats each round
     for every image of every branch. The command is taken once its last round has been.
-    `settings` must hold until then.
+
+    Ports:
+        i: Which transform to plan, and for a fine one which root.
+        settings: The occasion's; they must hold until the command is taken.
+        rows: A beat writes one row of a restricted set's table.
+        o: The plan of one round, with a ramp for each lane in 2^-36 turns.
     """
 
     def __init__(self, build: Build = DEFAULT_BUILD) -> None:
@@ -60,98 +102,31 @@ class Planner(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        build, lanes = self._build, self._build.lanes
-        settings, transform, plan = self.settings, self.i.p.transform, self.o.p
-        forward = transform == Transform.FORWARD
-        lane_bits = tree_depth(lanes)
-        number = Signal(range(MAX_ROOTS + 1))  # of the pass
-        counts = Array([settings.passes, settings.root_count, Const(FINE_PASSES)])
-        count = delayed(m, counts[transform.as_value()])
-
-        branch = counter(build.max_branches, "branch")
-        inner = counter(1 << len(settings.more_folds) if build.all_formats else 1, "fold_or_image")
-        last_inner = inner == Mux(forward, settings.more_folds, settings.image_reach << 1)
-        last_look = last_inner & (branch == last_branch(settings))
-        last_pass = number + 1 >= count
-
-        m.submodules.roots = roots = RootTable(build)
-        link(m, wiring.flipped(self.rows), roots.rows)
-        m.d.comb += [
-            roots.slot.eq(Mux(transform == Transform.FINE, self.i.p.slot, number)),
-            roots.settings.eq(settings),
-        ]
-        first_step, lookup_clocks = roots.chirp, max(roots.latency, WIDE_PRODUCT_LATENCY)
-        if build.all_formats:
-            first_step = self._in_image(m, roots.chirp, inner)
-            lookup_clocks += _IMAGE_CLOCKS
-
-        mixer_phase, linear_term = Signal(PHASE_BITS), Signal(PHASE_BITS)
+        settings, lanes = self.settings, self._build.lanes
+        progress = _Progress(m, self._build, settings, self.i.p.transform)
         column_step = wide_product(m, settings.mix_step, settings.passes)
-        ramp = Signal(RAMP)
-        m.d.comb += ramp.active.eq(number < count)
-        with m.If(forward):
-            m.d.comb += [ramp.phase.eq(mixer_phase), ramp.step.eq(column_step)]
-        with m.Else():
-            m.d.comb += [ramp.step.eq(first_step + linear_term), ramp.curve.eq(roots.chirp << 1)]
+        ramp, ramp_clocks = self._ramp(m, progress, column_step)
+        next_offset = self._after_symbol(m, progress.symbol_offset, settings.passes)
+        next_phase = self._after_symbol(m, progress.symbol_phase, column_step)
+        repeating = self._build.max_branches > 1
 
-        # Where the present symbol begins, and the linear term with which the present round does.
-        symbol_offset, symbol_phase = Signal.like(plan.offset), Signal(PHASE_BITS)
-        round_term = Signal(PHASE_BITS)
-        next_offset, next_phase = (
-            self._after_symbol(m, *each)
-            for each in ((symbol_offset, settings.passes), (symbol_phase, column_step))
-        )
-        antenna = (Cat(branch, 0) >> settings.stretch_bits)[0]
-        last_of_antenna = last_inner & ((branch + 1 >> settings.stretch_bits)[0] != antenna)
-        repeating = build.max_branches > 1
-
-        def next_look() -> None:
-            m.d.sync += inner.eq(Mux(last_inner, 0, inner + 1))
-            with m.If(last_inner):
-                m.d.sync += branch.eq(Mux(last_look, 0, branch + 1))
-
-        waited = Signal(range(lookup_clocks + 1))
-        ends_passes = Signal()
+        waited = Signal(range(ramp_clocks + 1))
         with m.FSM():
             with m.State("IDLE"):
-                half = Mux(
-                    settings.short,
-                    half_turns(1, SHORT_SEQUENCE_LENGTH),
-                    half_turns(1, SEQUENCE_LENGTH),
-                )
-                cleared = (number, branch, inner, mixer_phase, symbol_offset, symbol_phase)
-                m.d.sync += [linear_term.eq(half), round_term.eq(half)]
-                m.d.sync += [each.eq(0) for each in cleared]
+                self._rewind(m, progress)
                 with m.If(self.i.valid):
                     m.next = "PLAN"
             with m.State("PLAN"):
                 m.d.sync += waited.eq(waited + 1)
-                with m.If(waited == lookup_clocks):
-                    round_number = number[lane_bits:]
-                    m.d.sync += [
-                        waited.eq(0),
-                        plan.ramps.eq(Cat(plan.ramps.as_value()[RAMP.size :], ramp)),
-                        plan.round.transform.eq(transform),
-                        plan.round.number.eq(round_number),
-                        plan.round.final.eq(last_pass & last_look),
-                        plan.round.branch.eq(branch),
-                        plan.round.opens.eq(
-                            (inner == 0) & (Mux(forward, round_number, branch) == 0)
-                        ),
-                        plan.round.closes.eq(Mux(forward, last_inner & last_pass, last_look)),
-                        plan.offset.eq(symbol_offset + (round_number << lane_bits)),
-                        plan.antenna.eq(antenna),
-                        ends_passes.eq(last_pass),
-                        number.eq(number + 1),
-                        mixer_phase.eq(mixer_phase + settings.mix_step),
-                    ]
-                    with m.If(transform == Transform.FINE):
-                        m.d.sync += linear_term.eq(linear_term - turns(1, FINE_POINTS))
-                    with m.If(number[:lane_bits] == lanes - 1):
+                with m.If(waited == ramp_clocks):
+                    m.d.sync += waited.eq(0)
+                    self._add_to_plan(m, progress, ramp)
+                    self._next_pass(m, progress)
+                    with m.If(progress.number[: tree_depth(lanes)] == lanes - 1):
                         m.next = "OFFER"
             with m.State("OFFER"):
                 m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready & plan.round.final):
+                with m.If(self.o.ready & self.o.p.round.final):
                     m.d.comb += self.i.ready.eq(1)
                     m.next = "IDLE"
                 with m.Elif(self.o.ready):
@@ -159,21 +134,103 @@ class Planner(wiring.Component):
             if repeating:
                 with m.State("NEXT"):
                     m.next = "PLAN"
-                    with m.If(forward & ends_passes):
-                        next_look()
-                        m.d.sync += [
-                            number.eq(0),
-                            symbol_offset.eq(Mux(last_of_antenna, 0, next_offset)),
-                            symbol_phase.eq(Mux(last_of_antenna, 0, next_phase)),
-                            mixer_phase.eq(Mux(last_of_antenna, 0, next_phase)),
-                        ]
-                    with m.Elif(~forward):
-                        next_look()
-                        with m.If(last_look):
-                            m.d.sync += round_term.eq(linear_term)
-                        with m.Else():
-                            m.d.sync += [number.eq(number - lanes), linear_term.eq(round_term)]
+                    with m.If(progress.forward & progress.ends_passes):
+                        self._next_symbol(m, progress, next_offset, next_phase)
+                    with m.Elif(~progress.forward):
+                        self._next_inverse_round(m, progress)
         return m
+
+    def _ramp(self, m: Module, progress: _Progress, column_step: Value) -> tuple[Any, int]:
+        """The present pass's ramp, and the clocks that it takes to follow `progress`."""
+        m.submodules.roots = roots = RootTable(self._build)
+        link(m, wiring.flipped(self.rows), roots.rows)
+        fine = self.i.p.transform == Transform.FINE
+        m.d.comb += [
+            roots.slot.eq(Mux(fine, self.i.p.slot, progress.number)),
+            roots.settings.eq(self.settings),
+        ]
+        first_step, clocks = roots.chirp, max(roots.latency, WIDE_PRODUCT_LATENCY)
+        if self._build.all_formats:
+            first_step = self._in_image(m, roots.chirp, progress.inner)
+            clocks += _IMAGE_CLOCKS
+
+        ramp = Signal(RAMP)
+        m.d.comb += ramp.active.eq(progress.number < progress.count)
+        with m.If(progress.forward):
+            m.d.comb += [ramp.phase.eq(progress.mixer_phase), ramp.step.eq(column_step)]
+        with m.Else():
+            m.d.comb += [
+                ramp.step.eq(first_step + progress.linear_term),
+                ramp.curve.eq(roots.chirp << 1),
+            ]
+        return ramp, clocks
+
+    def _rewind(self, m: Module, progress: _Progress) -> None:
+        """Back to the first pass of the first look."""
+        half = Mux(
+            self.settings.short,
+            half_turns(1, SHORT_SEQUENCE_LENGTH),
+            half_turns(1, SEQUENCE_LENGTH),
+        )
+        m.d.sync += [
+            progress.linear_term.eq(half),
+            progress.round_term.eq(half),
+            progress.number.eq(0),
+            progress.branch.eq(0),
+            progress.inner.eq(0),
+            progress.mixer_phase.eq(0),
+            progress.symbol_offset.eq(0),
+            progress.symbol_phase.eq(0),
+        ]
+
+    def _add_to_plan(self, m: Module, progress: _Progress, ramp: Any) -> None:
+        """Shifts the ramp in at the last lane, and describes the round that it belongs to."""
+        plan, lane_bits = self.o.p, tree_depth(self._build.lanes)
+        forward, round_number = progress.forward, progress.number[lane_bits:]
+        opens = (progress.inner == 0) & (Mux(forward, round_number, progress.branch) == 0)
+        closes = Mux(forward, progress.last_inner & progress.last_pass, progress.last_look)
+        m.d.sync += [
+            plan.ramps.eq(Cat(plan.ramps.as_value()[RAMP.size :], ramp)),
+            plan.round.transform.eq(self.i.p.transform),
+            plan.round.number.eq(round_number),
+            plan.round.final.eq(progress.last_pass & progress.last_look),
+            plan.round.branch.eq(progress.branch),
+            plan.round.opens.eq(opens),
+            plan.round.closes.eq(closes),
+            plan.offset.eq(progress.symbol_offset + (round_number << lane_bits)),
+            plan.antenna.eq(progress.antenna),
+        ]
+
+    def _next_pass(self, m: Module, progress: _Progress) -> None:
+        m.d.sync += [
+            progress.ends_passes.eq(progress.last_pass),
+            progress.number.eq(progress.number + 1),
+            progress.mixer_phase.eq(progress.mixer_phase + self.settings.mix_step),
+        ]
+        with m.If(self.i.p.transform == Transform.FINE):
+            m.d.sync += progress.linear_term.eq(progress.linear_term - turns(1, FINE_POINTS))
+
+    @staticmethod
+    def _next_symbol(m: Module, progress: _Progress, offset: Value, phase: Value) -> None:
+        """It begins at `offset` and `phase`, unless it is the next antenna's first."""
+        progress.next_look(m)
+        m.d.sync += [
+            progress.number.eq(0),
+            progress.symbol_offset.eq(Mux(progress.last_of_antenna, 0, offset)),
+            progress.symbol_phase.eq(Mux(progress.last_of_antenna, 0, phase)),
+            progress.mixer_phase.eq(Mux(progress.last_of_antenna, 0, phase)),
+        ]
+
+    def _next_inverse_round(self, m: Module, progress: _Progress) -> None:
+        """The same passes again for the next look, or new passes after the last look."""
+        progress.next_look(m)
+        with m.If(progress.last_look):
+            m.d.sync += progress.round_term.eq(progress.linear_term)
+        with m.Else():
+            m.d.sync += [
+                progress.number.eq(progress.number - self._build.lanes),
+                progress.linear_term.eq(progress.round_term),
+            ]
 
     def _in_image(self, m: Module, chirp: Value, image: Value) -> Value:
         """c (1 + 2j) in two clocks, where `image` counts from j = -`image_reach`."""

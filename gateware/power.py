@@ -17,6 +17,10 @@ class CorrelationPower(wiring.Component):
 
     Negating the index makes an inverse transform of the forward one. The sum of 839 words
     cannot reach a magnitude whose power would overflow.
+
+    Ports:
+        i: The engine's output in an inverse round.
+        o: Each lane's 32-bit power and the cell that it belongs to, `latency` clocks later.
     """
 
     latency = SQUARED_MAGNITUDE_LATENCY

@@ -32,6 +32,12 @@ class RootRanker(wiring.Component):
     """After the final coarse round, `o` gives the roots above `gate_level`, strongest first.
 
     A beat without `found` ends the list. Each beat takes `root_count` + 5 clocks.
+
+    Ports:
+        i: The coarse rounds' powers, in which each lane has one root.
+        root_count: The cell's roots, 1 to 64; it must hold until the list ends.
+        gate_level: The power that a root must exceed; it must hold until the list ends.
+        o: A root's number, its strongest cell and that cell's power.
     """
 
     def __init__(self, lanes: int = 1) -> None:
@@ -61,16 +67,16 @@ class RootRanker(wiring.Component):
                     m.d.sync += [best.power.eq(power), best.cell.eq(beat.index)]
         m.d.sync += [writer.en.eq(round_ends), writer.addr.eq(beat.round.number)]
 
-        # Each search finds the strongest root that ranks below the one handed out before it.
+        # Each walk over the roots finds the strongest that ranks below the last handed out.
         lane_bits = tree_depth(self._lanes)
         slot = Signal(SLOT)
-        searching = Signal()
+        walking = Signal()
         ceiling = Signal(POWER.width + len(slot) + 1)
         m.d.comb += reader.addr.eq(slot[lane_bits:])
         entry = delayed(m, reader.data[delayed(m, slot)[:lane_bits]])
         entry_slot = delayed(m, slot, 2)
         eligible = (entry.power > self.gate_level) & (_rank(entry.power, entry_slot) < ceiling)
-        eligible = delayed_flag(m, delayed_flag(m, searching, 2) & eligible)
+        eligible = delayed_flag(m, delayed_flag(m, walking, 2) & eligible)
         entry, entry_slot = delayed(m, entry), delayed(m, entry_slot)
 
         hit = self.o.p
@@ -82,18 +88,18 @@ class RootRanker(wiring.Component):
                 hit.found.eq(1),
             ]
 
-        search_ends = searching & (slot == delayed(m, self.root_count - 1)[: len(slot)])
-        with m.If(searching):
-            m.d.sync += [slot.eq(slot + 1), searching.eq(~search_ends)]
-        with m.If(delayed_flag(m, search_ends, 3)):
+        walk_ends = walking & (slot == delayed(m, self.root_count - 1)[: len(slot)])
+        with m.If(walking):
+            m.d.sync += [slot.eq(slot + 1), walking.eq(~walk_ends)]
+        with m.If(delayed_flag(m, walk_ends, 3)):
             m.d.sync += self.o.valid.eq(1)
         with m.If(delayed_flag(m, round_ends & beat.round.final)):
-            m.d.sync += [searching.eq(1), slot.eq(0), ceiling.eq(-1)]
+            m.d.sync += [walking.eq(1), slot.eq(0), ceiling.eq(-1)]
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [
                 self.o.valid.eq(0),
                 hit.found.eq(0),
-                searching.eq(hit.found),
+                walking.eq(hit.found),
                 slot.eq(0),
                 ceiling.eq(_rank(hit.power, hit.slot)),
             ]

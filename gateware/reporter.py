@@ -21,6 +21,12 @@ class Reporter(wiring.Component):
 
     The header is taken only when the report's last word has left, and `peaks` must hold
     as many as it promises.
+
+    Ports:
+        i: The header, which starts a report.
+        peaks: The peaks, strongest first.
+        bins: Reads the levelled bins, if the header has `has_bins`.
+        o: The report as 32-bit words; `last` ends it.
     """
 
     i: In(stream.Signature(HEADER))

@@ -19,6 +19,7 @@ from prach.model.tables import (
 
 
 def turns(numerator: int, denominator: int) -> int:
+    """That fraction of a turn, to the nearest 2^-36."""
     return ((numerator << PHASE_BITS) + denominator // 2) // denominator
 
 
@@ -32,6 +33,12 @@ class RootTable(wiring.Component):
     """`chirp` is (2u)⁻¹ / L turns for root number `slot`, `latency` clocks later.
 
     An unrestricted set's roots follow each other. A restricted set's are written through `rows`.
+
+    Ports:
+        slot: Which of the cell's roots, from 0; it may change on any clock.
+        settings: The occasion's, which give the first root, the length and the set.
+        rows: A beat writes one row of a restricted set's table.
+        chirp: That root's chirp rate, in 2^-36 turns.
     """
 
     def __init__(self, build: Build) -> None:

@@ -20,6 +20,10 @@ class Rotator(wiring.Component):
 
     The value's magnitude must fit `output_bits`, which takes one bit more than its parts do
     unless the magnitude is known to be smaller. `latency` counts clocks.
+
+    Ports:
+        i: A complex `value`, and its `phase` in 2^-14 turns.
+        o: The rotated value at the same scale, `latency` clocks later.
     """
 
     latency = _PHASOR_LATENCY + UNIT_PRODUCT_LATENCY

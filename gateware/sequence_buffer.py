@@ -33,7 +33,15 @@ class SequenceBuffer(wiring.Component):
     A whole sequence is offered on `o`, and stays in memory until that beat is taken. Meanwhile
     each beat on `read` gives one sample to each lane on `samples`, `read_latency` clocks later:
     neighbours, from `offset` if the beat is `first`, and else from `passes` beyond the last.
-    A sequence that finds no room, or that is cut short, is dropped whole, and `dropped` pulses.
+    A sequence that finds no room, or that is cut short, is dropped whole.
+
+    Ports:
+        i: A sequence's samples, from `first` to `last`.
+        occasion: Describes the sequence; taken with its first sample.
+        o: The oldest whole sequence's occasion and clip count; taking it frees its memory.
+        read: Asks for samples of the sequence on `o`.
+        samples: One sample for each lane, `read_latency` clocks after `read`.
+        dropped: Pulses for each sequence that is lost.
     """
 
     read_latency = 6

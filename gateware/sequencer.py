@@ -35,6 +35,22 @@ class Sequencer(wiring.Component):
     large transform only for the roots that hit, strongest first, up to `refine_limit`.
 
     A hit beyond that limit goes to `unrefined` if its coarse power passes the threshold.
+
+    Ports:
+        i: A sequence that is ready; it is taken when its forward transform ends.
+        settings: That occasion's, held until the next one begins.
+        commands: The transforms that the planner is to do.
+        forward_done: A pulse says that the band is complete.
+        level: The leveller's result, which starts the coarse transform.
+        gate_level: Noise times `settings.gate`, as a power; it settles a few clocks after `level`.
+        threshold_level: Noise times `settings.threshold`, likewise.
+        hits: The roots above the gate, strongest first; a beat without `found` ends them.
+        fine_done: A pulse says that the refined root's last candidate has left.
+        unrefined: A candidate on the coarse grid, for a hit that there is no time to refine.
+        peak_count: The peaks in the list, read once the last has had time to enter it.
+        peak_dropped: A pulse for each peak that the list had no room for.
+        o: The report's header; taking it ends the occasion.
+        busy: High from an occasion's start until its header is taken.
     """
 
     i: In(stream.Signature(SEQUENCE))

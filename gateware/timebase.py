@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,6 +13,7 @@ from prach.gateware.layouts import (
     SAMPLE,
     SETTINGS,
     flow,
+    is_scheduled,
     parts,
     samples_layout,
     sequence_length,
@@ -26,7 +27,7 @@ from prach.model.parameters import (
     START_BITS,
     Build,
 )
-from prach.model.settings import FORMAT_SETTINGS, SCHEDULE_FRAMES
+from prach.model.settings import FORMAT_SETTINGS
 from prach.model.tables import SUBFRAMES_PER_FRAME
 from prach.model.timing import MAX_PASSES, MAX_SPREAD
 
@@ -39,12 +40,18 @@ class Timebase(wiring.Component):
 
     The first sample after reset begins SFN 0, subframe 0. The first one after a beat on
     `restart` begins the subframe that the beat names, and is sample 0; a sample on the same
-    clock as that beat is discarded. `settings` are taken with each subframe's first sample.
-    A sequence that has begun runs on, through new subframes and restarts. `occasion` describes
-    it while its first sample is on `o`.
+    clock as that beat is discarded.
+    A sequence that has begun runs on, through new subframes and restarts.
 
-    `clipped` pulses for each sample at a rail, and `refused` for each scheduled subframe whose
-    settings are out of range or need an option that the build lacks.
+    Ports:
+        i: One sample of each antenna in each beat.
+        restart: A beat names the subframe that the next sample begins.
+        settings: Taken with each subframe's first sample.
+        o: The sequences' samples, marked `first`, `last` and `clipped`.
+        occasion: The sequence's time and settings, valid while its first sample is on `o`.
+        clipped: Pulses for each sample at a rail, in a sequence or not.
+        refused: Pulses for each scheduled subframe whose settings are out of range or need an
+            option that the build lacks.
     """
 
     def __init__(self, build: Build) -> None:
@@ -76,9 +83,7 @@ class Timebase(wiring.Component):
         subframe_ends, prefix_ends, sequence_ends = Signal(), Signal(), Signal()
         in_sequence, first = Signal(), Signal()
 
-        slot = time.subframe + Mux(time.sfn[0], SUBFRAMES_PER_FRAME, 0)
-        skipped = settings.skipped_frames.bit_select(time.sfn % SCHEDULE_FRAMES, 1)
-        scheduled = delayed(m, settings.schedule.bit_select(slot, 1) & ~skipped)
+        scheduled = delayed(m, is_scheduled(settings, time))
         usable = delayed(m, self._usable(taken))
         starts = Cat(settings.start, settings.later_starts)
         next_start = delayed(m, starts.word_select(upcoming, START_BITS))

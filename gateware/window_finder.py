@@ -15,10 +15,15 @@ _ROW_BITS = tree_depth(PREAMBLE_COUNT)
 
 
 class WindowFinder(wiring.Component):
-    """A pipelined binary search of the rows, which must be in order of root and then shift.
+    """A pipelined bisection of the rows, which must be in order of root and then shift.
 
-    `before_end` is how many chips a lag lies before the end of the window of shift 0. `found`
-    and `preamble` follow `latency` clocks later.
+    Ports:
+        rows: A beat writes one row of the table.
+        window_chips: The width of every window, Ncs; it must hold during a look-up.
+        slot: The number of the lag's root; it may change on any clock.
+        before_end: How many chips the lag lies before the end of the window of shift 0.
+        found: Whether a window holds that lag, `latency` clocks later.
+        preamble: That window's preamble, valid with `found`.
     """
 
     latency = _ROW_BITS + 3

@@ -39,6 +39,10 @@ class BusCrossing(wiring.Component):
     """From `domain` to `sync`, by toggles. Nothing has a reset, so either side may have one alone.
 
     `held_request` and `held_reply` are still for two clocks of the other side before it reads them.
+
+    Ports:
+        i: The bus from the link, in `domain`.
+        o: The same requests and their replies, in `sync`.
     """
 
     i: In(Bus())

@@ -58,7 +58,12 @@ class Completer(wiring.Component):
     """Serves writes of any length, with their byte enables, and reads of one word.
 
     A longer read gets Completer Abort, and any other request that awaits an answer gets
-    Unsupported Request. `refused` toggles for those, and for each write that is discarded.
+    Unsupported Request.
+
+    Ports:
+        pins: The PCIe block's streams of packets, and the device's address.
+        bus: One request for each word; writing part of a word reads it first.
+        refused: Toggles for each request that gets an error, and each write that is discarded.
     """
 
     pins: Out(PciePins())

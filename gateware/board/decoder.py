@@ -25,9 +25,17 @@ _COMMANDS = {r.name: Out(1) for r in REGISTERS.values() if r.access is Access.CO
 
 
 class Decoder(wiring.Component):
-    """`written.NAME` pulses as a command register takes its value. Unused addresses read as 0.
+    """Holds the registers, and passes other addresses to three windows. Unused addresses read as 0.
 
     It answers even while in reset, so that a link on another clock is never left waiting.
+
+    Ports:
+        bus: Requests are always taken, and answered `WINDOW_LATENCY` + 2 clocks later.
+        values: One port for each register: an input if the host only reads it, and else an output.
+        written: One port for each command register, which pulses as that takes its value.
+        table: The addresses of a restricted set's table.
+        queue: The addresses of the ring of reports.
+        samples: The addresses of the sample memory.
     """
 
     bus: In(Bus())

@@ -13,6 +13,8 @@ from prach.gateware.layouts import REPORT_WORD, flow
 
 
 class Step(enum.Enum, shape=3):  # type: ignore[call-arg]
+    """Where the `Framer` is in a frame."""
+
     IDLE = 0
     OPEN = 1
     LOAD = 2
@@ -22,7 +24,12 @@ class Step(enum.Enum, shape=3):  # type: ignore[call-arg]
 
 
 class Framer(wiring.Component):
-    """A flag, each word from its lowest byte, the CRC of those bytes, and a flag."""
+    """A flag, each word from its lowest byte, the CRC of those bytes, and a flag.
+
+    Ports:
+        i: The frame's 32-bit words; `last` ends it.
+        o: The bytes for the line, with escapes.
+    """
 
     i: In(stream.Signature(REPORT_WORD))
     o: Out(stream.Signature(8))
@@ -78,6 +85,11 @@ class FrameParser(wiring.Component):
     """Gives a frame's words, its CRC included, and then on `end` whether it was sound.
 
     Both follow their last byte by a clock. Flags with nothing between them are no frame.
+
+    Ports:
+        i: The bytes from the line, with flags and escapes.
+        o: Each 32-bit word, before the frame is known to be sound.
+        end: A beat for each frame: 1 if its CRC is right and it held whole words.
     """
 
     i: In(flow(8))

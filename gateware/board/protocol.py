@@ -10,6 +10,8 @@ BURST_WORDS = 256
 
 
 class Kind(IntEnum):
+    """What a frame asks for. A reply repeats it, unless the request was refused."""
+
     READ = 0
     WRITE = 1
     REFUSED = 2

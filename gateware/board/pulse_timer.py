@@ -17,8 +17,18 @@ class PulseTimer(wiring.Component):
     """Times each rising edge of `pps` to half a clock, and the samples after it against that edge.
 
     Each sample's `strobe` jitters by a clock, so the sum over many places the edge far better
-    than one could. `count` is the index of the sample on `strobe`. The results change together,
-    once the last of those samples has come; edges until then are ignored.
+    than one could. The results change together, once the last of those samples has come;
+    edges until then are ignored.
+
+    Ports:
+        pps: The pulse per second, asynchronous.
+        strobe: High for one clock with each sample.
+        count: The index of the sample on `strobe`.
+        pulses: Counts the edges that have been timed, and wraps.
+        sample: The index of the first sample after the latest of them.
+        tick: When that edge came, in ticks (half clocks) from reset.
+        total: The sum of the ticks from that edge to each of the next `PULSE_SAMPLES` samples.
+        present: High for 1.3 s after each edge.
     """
 
     # By which `total`, for each sample, falls short of the ticks from the edge to the clock that

@@ -19,8 +19,17 @@ class ReportQueue(wiring.Component):
 
     A record has at most `essential` words, and `optional` ones besides. It is stored whole if
     that must leave the ring at most three quarters full. Otherwise it is `trimmed` of its optional
-    words, or `dropped` if even the rest might not fit. `head` moves past whole records only; the
-    host moves `tail`. `backlog` is high while the next record would not be stored whole.
+    words, or `dropped` if even the rest might not fit.
+
+    Ports:
+        i: A record's words, each marked `optional` or not; `last` ends it.
+        window: The host reads the ring here.
+        head: Words stored so far, modulo 2^16. It moves past whole records only.
+        tail: Words that the host has finished with, modulo 2^16.
+        backlog: High while the next record would not be stored whole.
+        queued: Counts the records stored, trimmed or not. Like the next two, it wraps.
+        trimmed: Counts those stored without their optional words.
+        dropped: Counts those not stored at all.
     """
 
     i: In(stream.Signature(ENTRY))

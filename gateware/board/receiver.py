@@ -1,8 +1,8 @@
 """The whole receiver, short of clocks and pins."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from amaranth import Cat, DomainRenamer, Module, Mux, ResetInserter, Signal
+from amaranth import Cat, DomainRenamer, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -29,13 +29,13 @@ from prach.gateware.board.serial_link import SerialLink
 from prach.gateware.board.stamper import Stamper
 from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.detector import Detector
+from prach.gateware.layouts import is_scheduled
 from prach.gateware.layouts import link as link_streams
 from prach.gateware.radio import Radio, RadioPins
 from prach.model.counters import COUNTER_FIELDS
 from prach.model.errors import InputError
 from prach.model.parameters import CLOCK_HZ, DEFAULT_BUILD, Build
-from prach.model.settings import SCHEDULE_FRAMES, SETTING_FIELDS
-from prach.model.tables import SUBFRAMES_PER_FRAME
+from prach.model.settings import SETTING_FIELDS
 
 LINKS = ("uart", "pcie")
 LEDS = data.StructLayout(
@@ -51,16 +51,22 @@ LEDS = data.StructLayout(
     }
 )
 BIT_CLOCKS = round(CLOCK_HZ / BAUD)
+_HEARTBEAT_BITS = 28  # 2^28 clocks last 1.3 s
+_SAMPLES_BLINK_BIT = 24  # 2^25 samples last 1.1 s at 30.72 Msps
+
+
+class _Blocks(NamedTuple):
+    decoder: Decoder
+    scheduler: Scheduler
+    pulse_timer: PulseTimer
+    detector: Detector
+    store: SampleStore
+    stamper: Stamper
+    queue: ReportQueue
 
 
 class Receiver(wiring.Component):
     """The parent provides `sync` (200 MHz), `radio` (DATA_CLK) and `pcie` (the user clock).
-
-    pps               the pulse per second, asynchronous; its rising edge counts
-    leds              8 bits, active high: see `LEDS`
-    radio             `RadioPins`, unless `radio` is False: then samples come from the host
-    uart_rx, uart_tx  with link="uart". A bit lasts `bit_clocks`
-    pcie              with link="pcie": `PciePins`, all in domain `pcie`. BAR0 has `BAR_BYTES`
 
     Clock crossings. Each synchroniser is an `FFSynchronizer`, with registers stage0 and stage1:
 
@@ -71,6 +77,14 @@ class Receiver(wiring.Component):
     crossing.held_request                pcie to sync, 51 bits, still for 2 clocks before use
     crossing.held_reply                  sync to pcie, 32 bits, likewise
     radio.*                              see `Radio`
+
+    Ports:
+        pps: The pulse per second, asynchronous; its rising edge counts.
+        leds: 8 bits, active high: see `LEDS`.
+        radio: `RadioPins`, unless `radio` is False: then samples come from the host.
+        uart_rx: With link="uart", the line from the host: asynchronous, and high when idle.
+        uart_tx: With link="uart", the line to the host; a bit lasts `bit_clocks`.
+        pcie: With link="pcie", `PciePins`, all in domain `pcie`. BAR0 has `BAR_BYTES`.
     """
 
     # From `Radio.o` to the pulse timer.
@@ -97,9 +111,24 @@ class Receiver(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        blocks = self._add_blocks(m)
+        self._add_link(m, blocks.decoder)
+        receiving = blocks.decoder.values.source == Source.RADIO
+        self._choose_source(m, blocks, receiving)
+        scheduled, opening = self._follow_schedule(m, blocks)
+        self._configure_detector(m, blocks, scheduled)
+        self._store_samples(m, blocks, opening & delayed(m, receiving))
+        self._queue_reports(m, blocks, opening)
+        self._time_pulses(m, blocks)
+        self._describe_build(m, blocks.decoder.values)
+        self._light_leds(m, blocks, receiving)
+        return m
+
+    def _add_blocks(self, m: Module) -> _Blocks:
+        """A write to the register `clear` resets them all, but for the decoder."""
+        build = self.build
         m.submodules.decoder = decoder = Decoder()
-        build, values, written = self.build, decoder.values, decoder.written
-        cleared = ResetInserter(delayed_flag(m, written.clear))
+        cleared = ResetInserter(delayed_flag(m, decoder.written.clear))
         essential = MOST_WORDS_BEFORE_BINS + STAMP_WORDS
         m.submodules.scheduler = scheduler = cleared(Scheduler(build.antennas))
         m.submodules.pulse_timer = timer = cleared(PulseTimer())
@@ -109,103 +138,141 @@ class Receiver(wiring.Component):
         m.submodules.queue = queue = cleared(
             ReportQueue(queue_words(build), essential, build.max_bins)
         )
-        self._add_link(m, decoder)
-        wiring.connect(m, decoder.queue, queue.window)
-        wiring.connect(m, decoder.samples, store.window)
-        link_streams(m, scheduler.o, detector.i)
-        link_streams(m, detector.o, stamper.i)
-        link_streams(m, stamper.o, queue.i)
+        return _Blocks(decoder, scheduler, timer, detector, store, stamper, queue)
 
-        receiving = values.source == Source.RADIO
-        valid, sample = store.o.valid & (values.source == Source.MEMORY), store.o.p
+    def _choose_source(self, m: Module, blocks: _Blocks, receiving: Value) -> None:
+        """Gives the scheduler the radio's samples, or those that the store plays."""
+        played, from_memory = blocks.store.o, blocks.decoder.values.source == Source.MEMORY
+        valid, sample = played.valid & from_memory, played.p
         if self.has_radio:
-            heard = self._add_radio(m, decoder)
+            heard = self._add_radio(m, blocks.decoder)
             valid, sample = valid | heard.valid & receiving, Mux(receiving, heard.p, sample)
-        m.d.sync += [scheduler.i.valid.eq(valid), scheduler.i.p.eq(sample)]
+        m.d.sync += [blocks.scheduler.i.valid.eq(valid), blocks.scheduler.i.p.eq(sample)]
 
-        # The detector is restarted with every subframe, and told whether that one has occasions.
-        # So it need know nothing of their lengths, and its SFN is free to carry a tag.
-        subframe, stamp = scheduler.subframe, stamper.stamps.p
-        time = subframe.p.time
-        place = time.subframe + Mux(time.sfn[0], SUBFRAMES_PER_FRAME, 0)
-        skipped = values.skipped_frames.bit_select(time.sfn % SCHEDULE_FRAMES, 1)
-        scheduled = delayed(m, values.schedule.bit_select(place, 1) & ~skipped)
-        opening = delayed_flag(m, subframe.valid) & scheduled
+    @staticmethod
+    def _follow_schedule(m: Module, blocks: _Blocks) -> tuple[Value, Value]:
+        """Whether the present subframe has occasions, and a pulse with such a one's first sample.
+
+        The detector is restarted with every subframe, and told whether that one has occasions.
+        So it need know nothing of their lengths, and its SFN is free to carry a tag.
+        """
+        values, written = blocks.decoder.values, blocks.decoder.written
+        scheduler, detector = blocks.scheduler, blocks.detector
+        subframe, time = scheduler.subframe, scheduler.subframe.p.time
         alignment = Cat(
             values.align_sample, values.align_length, values.align_carrier, values.align_time
         )
-        settings = {name: getattr(values, name) for name, _, _ in SETTING_FIELDS}
-        settings["mix_step"] = delayed(m, values.mix_step + scheduler.carrier)
-        settings |= {"schedule": scheduled.replicate(len(values.schedule)), "skipped_frames": 0}
+        link_streams(m, scheduler.o, detector.i)
         m.d.comb += [
             scheduler.alignment.eq(alignment),
             scheduler.arm.eq(written.align_time),
             scheduler.disarm.eq(written.align_sample),
+            values.progress.eq(scheduler.count >> PROGRESS_SHIFT),
             detector.restart.valid.eq(subframe.valid),
-            detector.restart.p.sfn.eq(stamper.tag),
+            detector.restart.p.sfn.eq(blocks.stamper.tag),
             detector.restart.p.subframe.eq(time.subframe),
-            detector.rows.valid.eq(delayed_flag(m, decoder.table.write)),
-            detector.rows.p.index.eq(delayed(m, decoder.table.address)),
-            detector.rows.p.row.eq(delayed(m, decoder.table.write_data)),
+        ]
+        scheduled = delayed(m, is_scheduled(values, time))
+        return scheduled, delayed_flag(m, subframe.valid) & scheduled
+
+    @staticmethod
+    def _configure_detector(m: Module, blocks: _Blocks, scheduled: Value) -> None:
+        """Its settings and table come from the registers, and its counters go to them."""
+        values, table, detector = blocks.decoder.values, blocks.decoder.table, blocks.detector
+        settings = {name: getattr(values, name) for name, _, _ in SETTING_FIELDS}
+        settings["mix_step"] = delayed(m, values.mix_step + blocks.scheduler.carrier)
+        settings |= {"schedule": scheduled.replicate(len(values.schedule)), "skipped_frames": 0}
+        m.d.comb += [
+            detector.rows.valid.eq(delayed_flag(m, table.write)),
+            detector.rows.p.index.eq(delayed(m, table.address)),
+            detector.rows.p.row.eq(delayed(m, table.write_data)),
             *(getattr(detector.settings, name).eq(value) for name, value in settings.items()),
             *(
                 getattr(values, f.name).eq(getattr(detector.counters, f.name))
                 for f in COUNTER_FIELDS
             ),
-            store.i.valid.eq(scheduler.o.valid),
-            store.i.p.eq(scheduler.o.p),
+        ]
+
+    @staticmethod
+    def _store_samples(m: Module, blocks: _Blocks, wanted: Value) -> None:
+        """Keeps each `wanted` subframe, and holds the one that the stamper captures."""
+        values, written = blocks.decoder.values, blocks.decoder.written
+        store, stamper = blocks.store, blocks.stamper
+        wiring.connect(m, blocks.decoder.samples, store.window)
+        m.d.comb += [
+            store.i.valid.eq(blocks.scheduler.o.valid),
+            store.i.p.eq(blocks.scheduler.o.p),
             store.pairs.eq(values.antenna_bits),
-            store.wanted.eq(opening & delayed(m, receiving)),
+            store.wanted.eq(wanted),
             store.span.eq(values.capture_samples),
             store.candidate.eq(stamper.position),
             store.freeze.eq(stamper.captured),
             store.release.eq(written.capture),
             store.replay.valid.eq(written.replay),
             store.replay.p.eq(values.replay),
-            stamper.stamps.valid.eq(delayed_flag(m, opening)),
-            stamp.sample.eq(subframe.p.sample),
-            stamp.sfn.eq(time.sfn),
-            stamp.position.eq(store.position),
-            stamper.keep_empty.eq(values.keep_empty),
             stamper.capture.eq(values.capture & store.intact & ~store.frozen),
-            queue.tail.eq(values.queue_tail),
-            timer.pps.eq(self.pps),
-            timer.strobe.eq(scheduler.i.valid),
-            timer.count.eq(scheduler.count),
-            values.identity.eq(IDENTITY),
-            values.protocol_version.eq(PROTOCOL_VERSION),
-            values.max_passes.eq(build.max_passes),
-            values.lanes.eq(build.lanes),
-            values.all_formats.eq(build.all_formats),
-            values.antennas.eq(build.antennas),
-            values.has_radio.eq(self.has_radio),
-            values.progress.eq(scheduler.count >> PROGRESS_SHIFT),
-            values.queue_head.eq(queue.head),
-            values.pulse_count.eq(timer.pulses),
-            values.pulse_sample.eq(timer.sample),
-            values.pulse_tick.eq(timer.tick),
-            values.pulse_sum.eq(timer.total),
-            values.pulse_present.eq(timer.present),
             values.replaying.eq(store.replaying),
             values.capture_held.eq(store.held),
+        ]
+
+    @staticmethod
+    def _queue_reports(m: Module, blocks: _Blocks, opening: Value) -> None:
+        """Each report gets the stamp that was filed as its subframe opened, and joins the queue."""
+        values, stamper, queue = blocks.decoder.values, blocks.stamper, blocks.queue
+        subframe, stamp = blocks.scheduler.subframe.p, stamper.stamps.p
+        link_streams(m, blocks.detector.o, stamper.i)
+        link_streams(m, stamper.o, queue.i)
+        wiring.connect(m, blocks.decoder.queue, queue.window)
+        m.d.comb += [
+            stamper.stamps.valid.eq(delayed_flag(m, opening)),
+            stamp.sample.eq(subframe.sample),
+            stamp.sfn.eq(subframe.time.sfn),
+            stamp.position.eq(blocks.store.position),
+            stamper.keep_empty.eq(values.keep_empty),
+            queue.tail.eq(values.queue_tail),
+            values.queue_head.eq(queue.head),
             values.reports_queued.eq(queue.queued),
             values.reports_trimmed.eq(queue.trimmed),
             values.reports_dropped.eq(queue.dropped),
         ]
 
-        leds, clocks = LEDS(self.leds), Signal(28)
+    def _time_pulses(self, m: Module, blocks: _Blocks) -> None:
+        values, timer = blocks.decoder.values, blocks.pulse_timer
+        m.d.comb += [
+            timer.pps.eq(self.pps),
+            timer.strobe.eq(blocks.scheduler.i.valid),
+            timer.count.eq(blocks.scheduler.count),
+            values.pulse_count.eq(timer.pulses),
+            values.pulse_sample.eq(timer.sample),
+            values.pulse_tick.eq(timer.tick),
+            values.pulse_sum.eq(timer.total),
+            values.pulse_present.eq(timer.present),
+        ]
+
+    def _describe_build(self, m: Module, values: Any) -> None:
+        m.d.comb += [
+            values.identity.eq(IDENTITY),
+            values.protocol_version.eq(PROTOCOL_VERSION),
+            values.max_passes.eq(self.build.max_passes),
+            values.lanes.eq(self.build.lanes),
+            values.all_formats.eq(self.build.all_formats),
+            values.antennas.eq(self.build.antennas),
+            values.has_radio.eq(self.has_radio),
+        ]
+
+    def _light_leds(self, m: Module, blocks: _Blocks, receiving: Value) -> None:
+        leds, clocks = LEDS(self.leds), Signal(_HEARTBEAT_BITS)
         m.d.sync += [
             clocks.eq(clocks + 1),
             leds.heartbeat.eq(clocks[-1]),
-            leds.samples.eq(values.radio_samples[24]),
-            leds.pps.eq(timer.present),
+            leds.samples.eq(blocks.decoder.values.radio_samples[_SAMPLES_BLINK_BIT]),
+            leds.pps.eq(blocks.pulse_timer.present),
             leds.receiving.eq(receiving),
-            leds.busy.eq(detector.busy),
-            leds.report.eq(queue.queued[0]),
-            leds.backlog.eq(queue.backlog),
-            leds.dropped.eq(queue.dropped != 0),
+            leds.busy.eq(blocks.detector.busy),
+            leds.report.eq(blocks.queue.queued[0]),
+            leds.backlog.eq(blocks.queue.backlog),
+            leds.dropped.eq(blocks.queue.dropped != 0),
         ]
-        return m
 
     def _add_link(self, m: Module, decoder: Decoder) -> None:
         if self.link == "uart":

@@ -63,18 +63,24 @@ def most_held_samples(words: int, antennas: int) -> int:
 
 
 class Source(IntEnum):
+    """Where the detector's samples come from: the value of the register `source`."""
+
     NONE = 0
     RADIO = 1
     MEMORY = 2
 
 
 class Access(StrEnum):
+    """What the host may do with a register."""
+
     READ = "read"
     WRITE = "read, write"
     COMMAND = "command"  # reads and writes, and each write also sets something off
 
 
 class Register(NamedTuple):
+    """One entry of the address map. Its address counts 32-bit words."""
+
     name: str
     bits: int
     meaning: str
@@ -83,6 +89,7 @@ class Register(NamedTuple):
 
     @property
     def words(self) -> int:
+        """The addresses that it takes up, with its lowest bits at the first."""
         return -(-self.bits // WORD_BITS)
 
 

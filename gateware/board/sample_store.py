@@ -24,13 +24,26 @@ _READ_CLOCKS = 4
 class SampleStore(wiring.Component):
     """A ring of `words`, in which a sample takes one word, or with `pairs` one for each antenna.
 
-    Samples on `i` are at least 3 clocks apart. If `wanted` is high with one, `span` samples are
-    stored from it on; `position` says a clock later where. `intact` says, two clocks after
-    `candidate`, whether the ring still has what was stored from that position. `freeze` stores the
-    rest of the candidate's span, and then nothing until `release`, which forgets everything.
+    It keeps storing wanted spans over the oldest, until one is frozen for the host to read. It can
+    also play samples that the host has written.
 
-    A beat on `replay` plays that many samples on `o`, one in four clocks. The host should use
-    `window` only while nothing is being stored or played.
+    Ports:
+        pairs: High to store and play both antennas; ignored in a build with one.
+        i: The samples, at least 3 clocks apart.
+        wanted: High with a sample on `i` to begin storing there.
+        span: How many samples to store from there on.
+        position: The count of samples stored before the latest on `i`, a clock after it.
+        candidate: The `position` of a span that may be worth keeping.
+        intact: Whether the ring still has that span, two clocks after `candidate`.
+        freeze: A pulse stores the rest of that span, and then nothing more.
+        release: A pulse ends the freeze, and forgets everything.
+        frozen: High from `freeze` until `release`.
+        held: High while frozen with the span complete, so that the host may read it.
+        replay: A beat plays that many samples, from the first word.
+        replaying: High while samples remain to be played.
+        o: The played samples, one in four clocks.
+        window: The host reads and writes the words here, but only while nothing is being stored or
+            played.
     """
 
     def __init__(self, words: int, antennas: int = 1) -> None:

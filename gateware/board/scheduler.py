@@ -20,11 +20,23 @@ _ONE_SAMPLE = 1 << LENGTH_FRACTION_BITS
 
 
 class Scheduler(wiring.Component):
-    """Samples, at least 3 clocks apart, pass in 2 clocks. `subframe` comes a clock before a first.
+    """Marks where each subframe begins among the samples, which are at least 3 clocks apart.
 
     A subframe's length is a fraction, so some get a sample more than others. No sample is changed.
     When armed, as it is after reset, the sample that `alignment` names begins a subframe, and its
     length and carrier hold from there. One that is already past is forgotten.
+
+    Ports:
+        i: One sample of each antenna in each beat.
+        alignment: A subframe's first sample (the low 32 bits of its index), its frame time, its
+            length in 2^-16 samples, and the carrier offset.
+        arm: A pulse makes `alignment` count, once its sample comes.
+        disarm: A pulse makes it wait, so that it can be rewritten.
+        o: The same samples, 2 clocks later.
+        subframe: The index and frame time of each subframe's first sample, a clock before that is
+            on `o`.
+        count: The samples since reset, which is the index of the one on `i`.
+        carrier: The carrier offset in force, in 2^-36 turns per sample.
     """
 
     def __init__(self, antennas: int = 1) -> None:

@@ -23,7 +23,11 @@ _OVERHEAD_WORDS = 3  # head, address and CRC
 class SerialLink(wiring.Component):
     """Answers every frame. It acts only on a sound one, and on a repeated write only once.
 
-    `refused` pulses for each frame that is damaged or of another version.
+    Ports:
+        rx: The line from the host: asynchronous, and high when idle.
+        tx: The line to the host; a bit lasts `bit_clocks`.
+        bus: One request for each word that a frame reads or writes.
+        refused: Pulses for each frame that is damaged or of another version.
     """
 
     rx: In(1, init=1)

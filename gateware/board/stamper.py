@@ -23,8 +23,18 @@ class Stamper(wiring.Component):
 
     A beat on `stamps` is filed under `tag`, which then moves on. Bins leave marked as optional,
     and the stamp follows them. A report with no peak is discarded, unless `keep_empty` is set.
-    With `capture`, an occasion that has a peak is marked, and `captured` pulses. `position` is
-    that of its stamp, from three clocks before `capture` counts.
+    With `capture`, an occasion that has a peak is marked.
+
+    Ports:
+        stamps: A subframe's stamp, as that subframe begins.
+        tag: Where the next stamp will be filed.
+        i: The detector's reports, with a tag as their SFN.
+        o: The same reports, each followed by its stamp.
+        keep_empty: High to pass on reports that have no peak.
+        position: Where the sample store took the present report's subframe, from three clocks
+            before `capture` counts.
+        capture: High if that subframe can be held; read after the report's last word.
+        captured: Pulses when a report is marked, so that the store can freeze.
     """
 
     stamps: In(flow(STAMP))

@@ -14,7 +14,14 @@ _CHARACTER_BITS = 10
 
 
 class Uart(wiring.Component):
-    """A byte with no stop bit is discarded."""
+    """Sends and receives at once. A byte with no stop bit is discarded.
+
+    Ports:
+        rx: The incoming line: asynchronous, and high when idle.
+        tx: The outgoing line; a bit lasts `bit_clocks`.
+        i: A byte to send, taken when the one before it has gone.
+        o: Each byte received, in the middle of its stop bit.
+    """
 
     rx: In(1, init=1)
     tx: Out(1, init=1)

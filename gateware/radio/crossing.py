@@ -16,6 +16,10 @@ class Crossing(wiring.Component):
     A toggle announces each beat, and two registers take turns to hold the payloads, so each is
     still for two beats. Unlike a FIFO's, its delay has no fill level in it: `o.valid` rises on the
     `LATENCY`th edge of `sync` after the edge that took the beat. Neither side needs a reset.
+
+    Ports:
+        i: The beats, in `i_domain`.
+        o: The same beats in `sync`; the payload holds until the next.
     """
 
     LATENCY = 3

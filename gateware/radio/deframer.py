@@ -19,6 +19,7 @@ def clocks_per_sample(antennas: int) -> int:
 
 
 def framed_layout(antennas: int) -> data.StructLayout:
+    """A sample, the DATA_CLK edge on which its frame began, and whether that frame was broken."""
     return data.StructLayout({"sample": samples_layout(antennas), "phase": 1, "misframed": 1})
 
 
@@ -31,6 +32,11 @@ class Deframer(wiring.Component):
 
     One broken frame gives a zero sample, marked `misframed`, so that a glitch does not shift the
     sample count. Further broken frames give nothing. It needs no reset.
+
+    Ports:
+        frame: The level of RX_FRAME with each of the two words.
+        words: Two 6-bit words of the data bus, on every clock.
+        o: A sample of every antenna, with its `phase` and `misframed`.
     """
 
     LATENCY = 1

@@ -44,20 +44,22 @@ class Radio(wiring.Component):
     The parent provides the domain `radio`: DATA_CLK, at twice the sample rate for each antenna.
     It may stop, and it needs no reset.
 
-    pins          see `RadioPins`
-    o             the samples
-    enable        0 holds the chip in reset
-    spi           one register access; `ready` is low until it is over (2.2 µs)
-    spi_data      the byte that the last access read
-    phase         the capture phase: 1 if I is captured on DATA_CLK's falling edge
-    samples       counts samples; like the next two, it runs from reset and wraps
-    prbs_errors   counts samples that break the test sequence on any antenna: outside a test, all
-    frame_errors  counts losses of the frame; each gives one zero sample
-
     Latency: take the edge of `radio` that clocks in the pair holding a sample's last word. One
     more edge of `radio` hands the sample over, and `o.valid` rises on the third edge of `sync`
     after that. So it is one DATA_CLK period plus 10 to 15 ns, the same after every reset. The
     5 ns of jitter is uniform (1.44 ns rms), and averages out over samples.
+
+    Ports:
+        pins: The chip's pins: see `RadioPins`.
+        o: One 12-bit complex sample of each antenna in each beat.
+        enable: 0 holds the chip in reset.
+        spi: One register access; `ready` is low until it is over (2.2 µs).
+        spi_data: The byte that the last access read.
+        phase: The capture phase: 1 if I is captured on DATA_CLK's falling edge.
+        samples: Counts samples; like the next two, it runs from reset and wraps.
+        prbs_errors: Counts samples that break the test sequence on any antenna: outside a test,
+            all.
+        frame_errors: Counts losses of the frame; each gives one zero sample.
     """
 
     RADIO_LATENCY = Deframer.LATENCY

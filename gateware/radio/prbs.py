@@ -16,6 +16,10 @@ class PrbsChecker(wiring.Component):
 
     I is bits 15:4 of a 16-bit shift register and Q is bits 11:0 reversed, so each sample seeds
     the check of the next. Zeros would follow from zeros, and count as errors: that is a dead bus.
+
+    Ports:
+        i: One antenna's samples, with none left out.
+        error: Pulses a clock after a wrong sample, and after the first one since reset.
     """
 
     i: In(flow(SAMPLE))

@@ -16,8 +16,15 @@ _BIT_CLOCKS = 16  # 12.5 MHz, a quarter of what the chip allows
 class SpiBridge(wiring.Component):
     """SPI mode 1: both ends launch on the rising edge and sample on the falling edge.
 
-    `i.ready` is low for `CLOCKS` after a command is taken. Once it is high again, `read_data` is
-    the byte that the chip sent.
+    `i.ready` is low for `CLOCKS` after a command is taken.
+
+    Ports:
+        i: One access: a register's address, whether to write, and the byte to write.
+        read_data: The byte that the chip sent, valid while `i.ready` is high.
+        cs_n: Selects the chip, active low.
+        sclk: The serial clock, a sixteenth of `sync`; low when idle.
+        mosi: Data to the chip, highest bit first.
+        miso: Data from the chip, asynchronous.
     """
 
     # A spare bit time on each side of the bits, and one with the chip deselected.
