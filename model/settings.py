@@ -56,7 +56,7 @@ class Settings:
     start: int = bit_field(START_BITS, "Where in its subframe the first sequence begins: 8 or more")
     mix_step: int = bit_field(36, "Frequency of the first PRACH bin, in 2^-36 turns per sample")
     first_root: int = bit_field(10, "Logical index of the first root: 0 to 837, or 137 if `short`")
-    root_count: int = bit_field(7, "Roots to search: 1 to 64")
+    root_count: int = bit_field(7, "Roots to correlate with: 1 to 64")
     window_chips: int = bit_field(10, "Ncs, or the sequence's length where Ncs is 0")
     early_eighths: int = bit_field(4, "How early a window opens, in 1/8 of a chip")
     shifts_per_root: int = bit_field(7, "Preambles on each root of an unrestricted set")

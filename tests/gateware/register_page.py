@@ -1,4 +1,4 @@
-"""docs/registers.md, from the declaration. `python -m tests.board.register_page` rewrites it."""
+"""docs/registers.md, from the source. `python -m tests.gateware.register_page` remakes it."""
 
 from prach.gateware.board import registers as r
 from tests.doc_tables import DOCS, layout_table, table
