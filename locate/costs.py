@@ -17,6 +17,7 @@ class Local(NamedTuple):
 
 
 def outer(vectors: np.ndarray) -> np.ndarray:
+    """Each row's outer product with itself."""
     return vectors[:, :, None] * vectors[:, None, :]
 
 

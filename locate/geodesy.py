@@ -15,11 +15,14 @@ _GEOCENTRIC = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
 
 
 class Place(NamedTuple):
+    """A WGS 84 place, with its angles in degrees."""
+
     lat: float
     lon: float
     height_m: float  # over the ellipsoid
 
     def checked(self) -> "Place":
+        """This place, or an InputError if a coordinate is impossible."""
         if not abs(self.lat) <= 90:
             raise InputError(f"lat {self.lat:.10g} is impossible: it runs from -90 to 90 degrees")
         if not abs(self.lon) <= 180:
@@ -29,6 +32,7 @@ class Place(NamedTuple):
 
 
 def require_height(height_m: float) -> None:
+    """Raises an InputError for a height that no phone or station can have."""
     if not LOWEST_M <= height_m <= HIGHEST_M:
         raise InputError(
             f"a height of {height_m:.10g} m is impossible: "
@@ -37,6 +41,7 @@ def require_height(height_m: float) -> None:
 
 
 def geocentric_m(places: Sequence[Place] | np.ndarray) -> np.ndarray:
+    """Places as rows of Earth-centred x, y and z."""
     lat, lon, height_m = np.asarray(places, float).reshape(-1, 3).T.tolist()
     return np.column_stack(_GEOCENTRIC.transform(lon, lat, height_m))
 
@@ -71,6 +76,7 @@ class Frame:
         return cls(Place(*_geodetic(geocentric_m(places).mean(axis=0))[0].tolist()))
 
     def local_m(self, places: Sequence[Place] | np.ndarray) -> np.ndarray:
+        """Places as rows of east, north and up."""
         return (geocentric_m(places) - self._origin_m) @ self._axes.T
 
     def places(self, points_m: np.ndarray) -> np.ndarray:

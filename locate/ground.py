@@ -11,6 +11,8 @@ from prach.locate.position import Position, shapes
 
 @dataclass(frozen=True)
 class Ground:
+    """A frame to compute in, and the way back to the user's coordinates."""
+
     frame: Frame
     grid_origin_m: np.ndarray | None = None  # the frame's origin on the user's grid
     on_earth: bool = True
@@ -29,6 +31,7 @@ class Ground:
         return coordinates - [*self.grid_origin_m, 0]
 
     def at_height(self, level_m: np.ndarray, height_m: float) -> np.ndarray:
+        """Adds `up` to rows of east and north, so that they lie at that height."""
         if self.grid_origin_m is None:
             return self.frame.at_height(level_m, height_m)
         return np.column_stack([level_m, np.full(len(level_m), height_m)])

@@ -4,17 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from prach.locate._levenberg_marquardt import Schedule, levenberg_marquardt
 from prach.locate.costs import Local, outer
 from prach.locate.uncertainty import SETTLED_COST, Surface, valley_covariances
 
 # Takes points, and the index of the problem that each belongs to.
 Linearise = Callable[[np.ndarray, np.ndarray], Local]
 
-_MOST_STEPS = 80
+_SCHEDULE = Schedule(
+    first=1e-6, least=1e-12, after_good_step=0.1, after_poor_step=10.0, most_steps=80
+)
 
 
 def local(residuals: np.ndarray, slopes: np.ndarray) -> Local:
-    """Both are whitened. The model's slopes are (points, measurements, axes)."""
+    """The cost from whitened residuals and the model's slopes, (points, measurements, axes)."""
     return Local(
         np.einsum("nm,nm->n", residuals, residuals),
         (residuals[:, None] @ slopes)[:, 0],
@@ -29,30 +32,26 @@ def minimise(
     held: np.ndarray | None = None,
     settled_cost: float = 1e-9,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Damped Gauss-Newton: points and costs. No point moves along its unit vector in `held`."""
-    points_m = starts_m.copy()
-    here = linearise(points_m, problems)
-    identity = np.eye(points_m.shape[1])
-    free = np.broadcast_to(identity if held is None else identity - outer(held), here[2].shape)
-    damping = np.full(len(points_m), 1e-6)
-    active = np.arange(len(points_m))
-    for _ in range(_MOST_STEPS):
-        information, project = here.information[active], free[active]
-        ridge = damping[active] * np.einsum("nii->n", information) + 1e-30
-        descent = project @ here.descent[active, :, None]
-        matrix = project @ information @ project + ridge[:, None, None] * identity
-        steps_m = project @ np.linalg.solve(matrix, descent)
-        promised = (steps_m * descent).sum(axis=(1, 2))
-        moving = promised > settled_cost
-        if not len(active := active[moving]):
-            break
-        tried_m = points_m[active] + steps_m[moving, :, 0]
-        there = linearise(tried_m, problems[active])
-        gain = (here.cost[active] - there.cost) / promised[moving]
-        for kept, found in zip((points_m, *here), (tried_m, *there), strict=True):
-            kept[active[gain > 0]] = found[gain > 0]
-        damping[active] = np.maximum(damping[active] * np.where(gain > 0.25, 0.1, 10.0), 1e-12)
-    return points_m, here.cost
+    """The minimum near each start, and its cost. No point moves along its unit vector in `held`."""
+    count, size = starts_m.shape
+    identity = np.eye(size)
+    free = np.broadcast_to(
+        identity if held is None else identity - outer(held), (count, size, size)
+    )
+
+    def propose(here: Local, damping: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        project = free[rows]
+        ridge = damping * np.einsum("nii->n", here.information) + 1e-30
+        matrix = project @ here.information @ project + ridge[:, None, None] * identity
+        return (project @ np.linalg.solve(matrix, project @ here.descent[..., None]))[..., 0]
+
+    return levenberg_marquardt(
+        lambda at_m, rows: linearise(at_m, problems[rows]),
+        propose,
+        starts_m,
+        _SCHEDULE,
+        settled_cost,
+    )
 
 
 def spreads_m2(

@@ -61,6 +61,7 @@ class Position:
     on_earth: bool = True  # if not, lat and lon serve only for drawing
 
     def fields(self) -> dict[str, Any]:
+        """The record's fields by name, with those that the method adds."""
         values = dict(vars(self))
         for name in ("extra", "details", "area", "grid_m", "on_earth"):
             del values[name]
@@ -71,10 +72,12 @@ class Position:
         return {**values, **self.extra}
 
     def to_record(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
         return {"format_version": FORMAT_VERSION, **self.fields()}
 
     @property
     def label(self) -> str:
+        """The name in tables and on the map, such as "3", or "1b?" for a mirror position."""
         letter = "ab"[self.rival] if "mirror" in self.notes else ""
         return f"{self.number}{letter}{'?' if self.ambiguous else ''}"
 
@@ -97,6 +100,7 @@ class Position:
 
 
 def require_confidence(confidence: float) -> None:
+    """Raises an InputError for a confidence outside 0.1 to 0.9999."""
     if not 0.1 <= confidence <= 0.9999:
         raise InputError(f"a confidence must lie from 0.1 to 0.9999, not {confidence:g}")
 

@@ -17,6 +17,8 @@ HIGHEST_PHONE_M = 1000.0  # above and below them
 
 
 class Site(NamedTuple):
+    """A receiving station, under the name that its logs give."""
+
     name: str
     place: Place
     delay_ns: float = 0.0  # subtracted from the station's arrivals
@@ -54,9 +56,11 @@ class Network:
         self.limits_m = (np.abs(self.stations_m).max(axis=0) + margins_m)[: self.dimensions]
 
     def in_space(self, points_m: np.ndarray) -> np.ndarray:
+        """Points as east, north and up, whether or not the height was given."""
         return points_m if self.height_m is None else self.frame.at_height(points_m, self.height_m)
 
     def distances_m(self, points_m: np.ndarray) -> np.ndarray:
+        """The distance from each point to each station, as (points, stations)."""
         return cdist(self.in_space(points_m), self.stations_m)
 
     def too_few(self, count: int) -> str:
@@ -65,5 +69,6 @@ class Network:
         return f"too few stations ({count}): a position needs {need}"
 
     def require_enough(self) -> None:
+        """Raises an InputError if the sites are too few for a position."""
         if len(self.sites) < self.needed:
             raise InputError(f"the sites file has {self.too_few(len(self.sites))}")

@@ -29,6 +29,7 @@ class Surface(NamedTuple):
 
 
 def squared_sigmas(offsets_m: np.ndarray, covariances_m2: np.ndarray) -> np.ndarray:
+    """Each offset's squared Mahalanobis length."""
     return np.einsum("ni,nij,nj->n", offsets_m, covariance_m2(covariances_m2), offsets_m)
 
 

@@ -13,6 +13,8 @@ ANGLES_DEG = np.linspace(-180, 180, 3601)  # of a cut: right of the boresight, o
 
 
 class Antenna(NamedTuple):
+    """One antenna's mounting and pattern."""
+
     name: str
     azimuth_deg: float  # clockwise from the nose
     elevation_deg: float
@@ -40,6 +42,8 @@ def rotations(heading_deg: np.ndarray, pitch_deg: np.ndarray, roll_deg: np.ndarr
 
 
 class Rig:
+    """All the antennas of one aircraft."""
+
     def __init__(self, antennas: Sequence[Antenna]) -> None:
         self.antennas = tuple(antennas)
         azimuths_deg, elevations_deg = np.array([each[1:3] for each in antennas]).T

@@ -19,12 +19,15 @@ _ASTRAY = 18.4  # squared sigmas that noise reaches once in 10,000 times
 
 @dataclass(frozen=True)
 class PositionMaker:
+    """Turns the estimates for one flight into `Position` records."""
+
     problem: Problem
     power_unit: str  # "dbm" or "dbfs"
     frequency_hz: float
     confidence: float
 
     def smoothed(self, found: Smoothed) -> list[Position]:
+        """The smoother's position, and its mirror if that fits too."""
         mirror, last = len(found.points_m) > 1, len(self.problem.heard) - 1
         notes = ("mirror",) * mirror + ("pattern",) * found.strays
         return [
@@ -38,6 +41,7 @@ class PositionMaker:
         ]
 
     def warnings(self, found: Smoothed) -> list[str]:
+        """Reasons to doubt the fit, each with what the user can do."""
         point_m = self.problem.in_space(found.points_m[:1])
         range_m = np.linalg.norm(self.problem.track.points_m - point_m, axis=1).min()
         doubts = {

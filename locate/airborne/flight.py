@@ -13,6 +13,8 @@ _NORTH_EAST_DOWN = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1.0]])
 
 
 class Track(NamedTuple):
+    """The aircraft's place and attitude at each sample."""
+
     times_s: np.ndarray
     points_m: np.ndarray
     turns: np.ndarray  # from the ground's frame to the airframe's axes
@@ -28,10 +30,12 @@ class Track(NamedTuple):
         return cls(times_s, points_m, turns)
 
     def take(self, rows: slice | np.ndarray) -> "Track":
+        """The track at those samples only."""
         return Track(self.times_s[rows], self.points_m[rows], self.turns[rows])
 
     @property
     def span_m(self) -> float:
+        """The diagonal of the box around the track, and at least 10 m."""
         return max(float(np.linalg.norm(np.ptp(self.points_m, axis=0))), 10.0)
 
     def levels_db(self, rig: Rig, phones_m: np.ndarray) -> np.ndarray:

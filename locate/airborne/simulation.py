@@ -34,6 +34,7 @@ _WEAVE_DEG, _WEAVE_S = 30.0, 60.0
 
 
 def rig(beamwidth_deg: float = BEAMWIDTH_DEG) -> Rig:
+    """The thesis's five antennas, with Gaussian beams."""
     cuts_db = np.tile(beam_cut_db(beamwidth_deg), (2, 1))
     return Rig([Antenna(name, *mount, cuts_db) for name, mount in MOUNTS_DEG.items()])
 

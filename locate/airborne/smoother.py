@@ -22,8 +22,8 @@ from prach.model.errors import InputError
 LEAST_NOISE_DB = 0.01
 
 _NUDGE_M = 0.01
-_WALL_M = 100.0  # one sigma of cost for each, beyond the search range
-_SEARCH_SAMPLES = 60
+_WALL_M = 100.0  # one sigma of cost for each, beyond the furthest range of a phone
+_THINNED_SAMPLES = 60  # enough to find the minima, which the whole flight then settles
 _STARTS = 4
 _LEAST_SPARE = 10
 _STRETCHES = 8
@@ -44,10 +44,12 @@ class Problem:
 
     @cached_property
     def heard(self) -> np.ndarray:
+        """Which readings exist, as (samples, antennas)."""
         return ~np.isnan(self.powers_db)
 
     @property
     def dimensions(self) -> int:
+        """How many coordinates of the phone are unknown."""
         return 3 if self.height_m is None else 2
 
     @property
@@ -57,9 +59,11 @@ class Problem:
         return int(self.heard.sum() - powers - self.dimensions)
 
     def take(self, rows: slice | np.ndarray) -> "Problem":
+        """The problem with those samples only."""
         return replace(self, track=self.track.take(rows), powers_db=self.powers_db[rows])
 
     def in_space(self, points_m: np.ndarray) -> np.ndarray:
+        """Points as east, north and up, whether or not the height was given."""
         return points_m if self.height_m is None else self.ground.at_height(points_m, self.height_m)
 
     def sent_db(self, points_m: np.ndarray) -> np.ndarray:
@@ -68,6 +72,7 @@ class Problem:
         return np.where(self.heard, self.powers_db - levels_db, 0)
 
     def residuals(self, points_m: np.ndarray) -> np.ndarray:
+        """Each reading's misfit in sigmas of noise, as (points, samples, antennas)."""
         sent_db, over = self.sent_db(points_m), (-2, -1) if self.steady else -1
         counts = np.maximum(self.heard.sum(axis=over, keepdims=True), 1)
         return (
@@ -75,6 +80,7 @@ class Problem:
         ) / self.noise_db
 
     def linearise(self, points_m: np.ndarray, _: np.ndarray | None = None) -> Local:
+        """The cost around each point, with slopes from finite differences."""
         count, size = points_m.shape
         nudged_m = (points_m[:, None] + _NUDGE_M * np.eye(size + 1, size, -1)).reshape(-1, size)
         beyond_m = np.linalg.norm(nudged_m - self.track.points_m[0, :size], axis=1)
@@ -120,7 +126,7 @@ def _starts_m(problem: Problem) -> np.ndarray:
 def _minima(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Points and costs, the best first. A thinned flight finds them and the whole one settles."""
     # Drawn by lot: a stride could fall in step with a receiver that takes antennas in turn.
-    count = round(_SEARCH_SAMPLES * len(problem.rig.antennas) / problem.heard.sum(axis=1).mean())
+    count = round(_THINNED_SAMPLES * len(problem.rig.antennas) / problem.heard.sum(axis=1).mean())
     thin = problem.take(np.sort(np.random.default_rng(0).permutation(len(problem.heard))[:count]))
     points_m, cost = minimise(thin.linearise, _starts_m(thin), np.zeros(_STARTS, int), None, 1e-5)
     order = cost.argsort()
@@ -144,7 +150,7 @@ def _steadiness(problem: Problem, point_m: np.ndarray) -> float:
 
 
 def smooth(problem: Problem, confidence: float, noise_db: float | None = None) -> Smoothed:
-    """Without `noise_db`, the misfit gives it."""
+    """Fits the phone's place to the whole flight. Without `noise_db`, the misfit gives it."""
     if problem.spare < _LEAST_SPARE:
         raise InputError(
             f"the flight's {problem.heard.sum():,} powers are too few: they must outnumber the "

@@ -13,6 +13,8 @@ _TEST_ANGLES = np.radians(np.arange(-90, 90, 0.5))
 
 
 class Ellipsoid(NamedTuple):
+    """An upright ellipsoid, whose major axis is level."""
+
     centre_m: np.ndarray
     axes_m: np.ndarray  # semi-major, semi-minor, vertical
     orientation_deg: float

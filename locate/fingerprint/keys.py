@@ -18,6 +18,8 @@ class Observations(NamedTuple):
 
 
 class Steps(NamedTuple):
+    """How coarsely a fingerprint quantises what the phone measured."""
+
     advance: float = 2.0
     power_db: float = 10.0
     neighbours: int = 2  # only the strongest count: weak cells come and go
@@ -33,6 +35,7 @@ class Fingerprint(NamedTuple):
 
     @property
     def level(self) -> str:
+        """The parts that this fingerprint has, such as "cell+ta"."""
         parts = zip(("cell", "ta", "neighbours", "power"), self, strict=True)
         return "+".join(name for name, part in parts if part is not None)
 
@@ -43,6 +46,7 @@ class Fingerprint(NamedTuple):
         return list(dict.fromkeys([self, *coarser]))
 
     def describe(self, steps: Steps) -> str:
+        """The fingerprint in words, with its steps turned back into values."""
         parts = [f"cell {self.cell}"]
         if self.advance is not None:
             parts.append(f"timing advance from {self.advance * steps.advance:g}")
@@ -55,6 +59,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprints(seen: Observations, steps: Steps) -> Iterator[Fingerprint]:
+    """The quantised fingerprint of each observation."""
     rows = np.arange(len(seen.serving))
     # With the cells in order of name, ties fall the same way however a file orders its columns.
     by_name = np.argsort(seen.cells)

@@ -23,12 +23,16 @@ _ASKED_FOR = _FALLBACKS[1:]  # by a phone that lacks powers or a timing advance
 
 
 class Survey(NamedTuple):
+    """Observations made at known places, a row for each."""
+
     seen: Observations
     places: np.ndarray
     height_sigmas_m: np.ndarray
 
 
 class MapSettings(NamedTuple):
+    """The options of `prach fingerprint build`, which the map keeps."""
+
     steps: Steps = Steps()
     polygon_confidence: float = DEFAULT_CONFIDENCE
     confidence: float = DEFAULT_CONFIDENCE
@@ -36,6 +40,7 @@ class MapSettings(NamedTuple):
     min_points: int = LEAST_POINTS
 
     def checked(self) -> "MapSettings":
+        """These settings, or an InputError if a confidence, step or neighbour count is amiss."""
         require_confidence(self.confidence)
         require_confidence(self.polygon_confidence)
         for name, step in (("timing advance", self.steps.advance), ("power", self.steps.power_db)):
@@ -47,6 +52,7 @@ class MapSettings(NamedTuple):
 
     @property
     def needed(self) -> int:
+        """The fewest positions that make a polygon at these confidences."""
         return max(self.min_points, least_points(max(self.confidence, self.polygon_confidence)))
 
 
@@ -60,6 +66,8 @@ class SurveyCluster(NamedTuple):
 
 @dataclass(frozen=True)
 class RadioMap:
+    """For each fingerprint of a survey, the region in which phones had it."""
+
     settings: MapSettings
     power_unit: str
     levels: tuple[str, ...]  # of the survey's own fingerprints
@@ -76,6 +84,7 @@ class RadioMap:
     def locate(
         self, key: Fingerprint, number: int = 1, name: str = "", step_deg: int = 1
     ) -> Position | None:
+        """The position for a fingerprint or a coarser one, or None if the map has neither."""
         if (cluster := self.match(key)) is None:
             return None
         found, settings, used = self.regions[cluster], self.settings, cluster.key
@@ -139,6 +148,7 @@ def build(
         items
     ),
 ) -> RadioMap:
+    """Draws a region around each large enough cluster. `progress` wraps the loop over them."""
     keys = list(fingerprints(survey.seen, settings.steps))
     groups = clusters(keys, settings.needed)
     if not groups:

@@ -19,6 +19,8 @@ _LEAST_M = 3.0  # TS 23.032 codes a point to within this
 
 
 class Region(NamedTuple):
+    """The polygon and the ellipsoid around one cluster of a survey."""
+
     corners: np.ndarray  # places, anticlockwise
     centre: Place
     semi_major_m: float
@@ -41,6 +43,7 @@ def region(
     confidence: float,
     corner_count: int,
 ) -> Region:
+    """Fits a polygon and an ellipsoid that hold fresh places as often as asked."""
     # A survey comes in order of time, so the two parts are drawn by lot; a fixed one repeats.
     rng = np.random.default_rng(0)
     order = rng.permutation(len(places))
@@ -113,6 +116,8 @@ def _mended(frame: Frame, corners: np.ndarray) -> np.ndarray:
 
 
 def polygon_holds(corners: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Whether each place lies inside the polygon, whatever its height."""
+
     def level(rows: np.ndarray) -> np.ndarray:
         lat, lon = np.atleast_2d(rows).T[:2]
         return np.column_stack([(lon - corners[0, 1] + 180) % 360, lat])

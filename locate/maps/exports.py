@@ -31,6 +31,8 @@ def _pairs(line: list[list[float]]) -> str:
 def geojson(
     positions: Sequence[Position], sites: Sequence[Site], track: np.ndarray | None = None
 ) -> str:
+    """The positions, their ellipses and areas, the sites and any track as GeoJSON text."""
+
     def feature(shape: str, coordinates: object, **properties: object) -> dict[str, Any]:
         geometry = {"type": shape, "coordinates": coordinates}
         return {"type": "Feature", "geometry": geometry, "properties": properties}

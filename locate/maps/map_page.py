@@ -75,6 +75,7 @@ def map_page(
 
 
 def degrees_minutes(degrees: float, hemispheres: str) -> str:
+    """An angle in degrees and decimal minutes. `hemispheres` is "NS" or "EW"."""
     whole, ten_thousandths = divmod(round(abs(degrees) * 600_000), 600_000)
     return f"{whole}° {ten_thousandths / 10_000:07.4f}′ {hemispheres[degrees < 0]}"
 

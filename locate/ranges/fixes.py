@@ -22,6 +22,7 @@ class RangeReport(NamedTuple):
     sector: Sector = Sector()
 
     def circles_m(self) -> list[np.ndarray]:
+        """The circle around each site on which its measurement puts the phone."""
         radii_m = self.layout.level_ranges_m(self.measured_m)
         pairs = zip(self.layout.sites_m[:, :2], radii_m, strict=True)
         return [arc_m(site_m, radius_m, Sector(), 360) for site_m, radius_m in pairs]
@@ -34,15 +35,16 @@ def distinct_sites(sites_m: np.ndarray) -> int:
 
 
 def locate(report: RangeReport, confidence: float, number: int = 1) -> list[Position]:
-    layout, sites = report.layout, distinct_sites(report.layout.sites_m)
+    """One phone's position, both mirror positions, or with too few sites its ring."""
+    geometry, sites = report.layout, distinct_sites(report.layout.sites_m)
     positions = _points(report, confidence) if sites > 1 else []
     extra: dict[str, object] = {"method": "ranges", "phone_name": report.phone or None}
     details = [f"Name: {report.phone}"] * bool(report.phone)
     if sites < 3:
-        ring = serving_ring(layout, report.measured_m[0], report.sector, confidence)
+        ring = serving_ring(geometry, report.measured_m[0], report.sector, confidence)
         # Two circles say more than one ring, but only if they cross inside it.
         positions = [(at_m, each) for at_m, each in positions if ring.holds(at_m)]
-        whole = replace(ring_position(layout, ring, confidence), stations=report.names[:1])
+        whole = replace(ring_position(geometry, ring, confidence), stations=report.names[:1])
         positions = positions or [(ring.centre_m, whole)]
         extra |= {"ring_site": report.names[0], **ring.fields()}
         details.append(f"{ring.inner_m:,.0f} to {ring.outer_m:,.0f} m from {report.names[0]}")
@@ -62,16 +64,16 @@ def locate(report: RangeReport, confidence: float, number: int = 1) -> list[Posi
 
 
 def _points(report: RangeReport, confidence: float) -> list[tuple[np.ndarray, Position]]:
-    layout = report.layout
-    found = solve(layout, report.measured_m[None], confidence)
+    geometry = report.layout
+    found = solve(geometry, report.measured_m[None], confidence)
     spare = len(report.names) > 2
-    misfit = layout.linearise(found.points_m[:, 0], report.measured_m[None], np.ones(1)).cost[0]
+    misfit = geometry.linearise(found.points_m[:, 0], report.measured_m[None], np.ones(1)).cost[0]
     if not spare and misfit > _MISSING_COST:
         return []
     notes = ("inconsistent",) * bool(found.inconsistent[0]) + ("unchecked",) * (not spare)
     fields = {"receivers": len(report.names), "stations": report.names, "notes": notes}
     pairs = zip(found.points_m[0], found.covariances_m2[0], strict=True)
     return [
-        (at_m, layout.ground.position(at_m, spread_m2, confidence, layout.height_m, **fields))
+        (at_m, geometry.ground.position(at_m, spread_m2, confidence, geometry.height_m, **fields))
         for at_m, spread_m2 in list(pairs)[: 1 + found.has_rival[0]]
     ]

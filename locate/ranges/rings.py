@@ -12,11 +12,15 @@ from prach.locate.ranges.solver import FINEST_M, RangeGeometry
 
 
 class Sector(NamedTuple):
+    """The directions that a cell serves. The azimuth is clockwise from north."""
+
     azimuth_deg: float = 0.0
     width_deg: float = 360.0
 
 
 class Ring(NamedTuple):
+    """The band around the serving site in which one range puts the phone."""
+
     centre_m: np.ndarray
     inner_m: float
     outer_m: float
@@ -30,12 +34,14 @@ class Ring(NamedTuple):
         return [outer_m, inner_m[::-1]] if self.inner_m else [outer_m]
 
     def holds(self, point_m: np.ndarray) -> bool:
+        """Whether a point, as east and north, lies in the band and the sector."""
         east_m, north_m = point_m - self.centre_m
         off_deg = math.degrees(math.atan2(east_m, north_m)) - self.sector.azimuth_deg
         facing = abs(math.remainder(off_deg, 360)) <= self.sector.width_deg / 2
         return facing and self.inner_m <= math.hypot(east_m, north_m) <= self.outer_m
 
     def fields(self) -> dict[str, float]:
+        """What a ring adds to the position record."""
         return {
             "ring_inner_m": self.inner_m,
             "ring_outer_m": self.outer_m,
@@ -45,6 +51,7 @@ class Ring(NamedTuple):
 
 
 def arc_m(centre_m: np.ndarray, radius_m: float, sector: Sector, steps: int = 120) -> np.ndarray:
+    """Points along the sector's part of a circle, anticlockwise."""
     turns = np.radians(sector.azimuth_deg + sector.width_deg * np.linspace(0.5, -0.5, steps + 1))
     points_m = centre_m + radius_m * np.column_stack([np.sin(turns), np.cos(turns)])
     if sector.width_deg == 360:
@@ -53,6 +60,7 @@ def arc_m(centre_m: np.ndarray, radius_m: float, sector: Sector, steps: int = 12
 
 
 def serving_ring(layout: RangeGeometry, range_m: float, sector: Sector, confidence: float) -> Ring:
+    """The ring around the first site that holds the phone with that confidence."""
     half_m = max(layout.sigmas_m[0] * math.sqrt(chdtri(1, 1 - confidence)), FINEST_M)
     edges_m = np.zeros((2, len(layout.sites_m)))
     edges_m[:, 0] = range_m - half_m, range_m + half_m

@@ -16,6 +16,7 @@ class PaperScenario(NamedTuple):
     phone: tuple[float, float]
 
     def layout(self, unit_m: float, sigma_m: float, differences: bool = False) -> RangeGeometry:
+        """The scenario's geometry, with the paper's unit of length taken as `unit_m`."""
         count = len(self.sites)
         sites_m = np.pad(np.array(self.sites) * unit_m, [(0, 0), (0, 1)])
         is_difference = (np.arange(count) > 0) & differences

@@ -50,10 +50,12 @@ class RangeGeometry:
 
     @cached_property
     def spans_m(self) -> np.ndarray:
+        """How far the sites spread along each of `axes`."""
         return np.ptp(self.sites_m[:, :2] @ self.axes.T, axis=0)
 
     @property
     def in_line(self) -> bool:
+        """Whether the sites lie so nearly in a line that they cannot tell its sides apart."""
         return bool(self.spans_m[1] <= _IN_LINE * self.spans_m[0])
 
     def predict(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,6 +84,8 @@ class RangeGeometry:
 
 
 class Solutions(NamedTuple):
+    """The fitted points, a row for each set of measurements."""
+
     points_m: np.ndarray  # (rows, 2, 2): the best, and its rival
     covariances_m2: np.ndarray
     has_rival: np.ndarray
@@ -100,14 +104,14 @@ def closed_form(layout: RangeGeometry, measured_m: np.ndarray) -> np.ndarray:
     return layout.sites_m[0, :2] + sides_m2 @ np.linalg.pinv(others_m, rcond=_IN_LINE).T
 
 
-def _starts_m(layout: RangeGeometry, measured_m: np.ndarray) -> np.ndarray:
+def _starts_m(geometry: RangeGeometry, measured_m: np.ndarray) -> np.ndarray:
     """The closed form, and that point moved onto the serving circle on each side of the line."""
-    first_m, (along, across) = closed_form(layout, measured_m), layout.axes
-    along_m = (first_m - layout.sites_m[0, :2]) @ along
-    radius_m = layout.level_ranges_m(measured_m)[:, 0]
+    first_m, (along, across) = closed_form(geometry, measured_m), geometry.axes
+    along_m = (first_m - geometry.sites_m[0, :2]) @ along
+    radius_m = geometry.level_ranges_m(measured_m)[:, 0]
     # Exactly on the line, the cost has no slope that leads off it.
-    aside_m = np.sqrt(np.maximum(radius_m**2 - along_m**2, (0.02 * layout.spans_m[0]) ** 2))
-    foot_m = layout.sites_m[0, :2] + along_m[:, None] * along
+    aside_m = np.sqrt(np.maximum(radius_m**2 - along_m**2, (0.02 * geometry.spans_m[0]) ** 2))
+    foot_m = geometry.sites_m[0, :2] + along_m[:, None] * along
     return np.stack([first_m, *(foot_m + s * aside_m[:, None] * across for s in (1, -1))], axis=1)
 
 

@@ -11,6 +11,8 @@ _LTE_TS_M = SPEED_OF_LIGHT_M_S / 30.72e6
 
 
 class Units(NamedTuple):
+    """A radio standard's units of timing advance and time difference, as lengths."""
+
     advance_m: float  # one step of timing advance, which counts the round trip
     most_advance: int
     difference_m: float  # one unit of a time difference
@@ -18,6 +20,7 @@ class Units(NamedTuple):
     sigma_m: float  # the timing error to assume when none is given
 
     def wrapped_m(self, differences_m: np.ndarray) -> np.ndarray:
+        """The differences, brought to within half a period of zero."""
         return differences_m - self.period_m * np.round(differences_m / self.period_m)
 
 

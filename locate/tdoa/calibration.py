@@ -25,6 +25,8 @@ _MAJORITY = 0.6
 
 
 class Delay(NamedTuple):
+    """One station's measured delay, and how many bursts it rests on."""
+
     name: str
     delay_ns: float
     sigma_ns: float | None  # None for a station that did not hear the phone and keeps its delay
@@ -32,6 +34,8 @@ class Delay(NamedTuple):
 
 
 class Calibration(NamedTuple):
+    """The delays of all stations, in the order of the sites."""
+
     delays: list[Delay]
     reference: str  # only differences can be measured, so this station keeps its delay
     left_out: int  # bursts that came from elsewhere
@@ -40,6 +44,7 @@ class Calibration(NamedTuple):
 def calibrate(
     network: Network, heard: Sequence[Heard], phone: Place, preamble: int | None = None
 ) -> Calibration:
+    """Measures the stations' delays from a phone at `phone`, which must send most bursts."""
     distances_m = np.linalg.norm(network.frame.local_m([phone]) - network.stations_m, axis=1)
     if distances_m.min() > MAX_BASELINE_M:
         raise InputError(

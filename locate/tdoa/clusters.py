@@ -24,6 +24,8 @@ _Placed = list[tuple[float, Heard]]  # each with its range in metres
 
 
 class StationPeak(NamedTuple):
+    """One station's detection, with its time as a length."""
+
     range_m: float  # c times the arrival, from a zero that the cluster shares
     station: int
     sigma_m: float
@@ -37,11 +39,14 @@ class StationPeak(NamedTuple):
 
 
 class Cluster(NamedTuple):
+    """Peaks that lie close enough in time to come from one burst, or from several."""
+
     occasion_ns: int
     peaks: list[StationPeak]
 
     @property
     def station_count(self) -> int:
+        """How many different stations have a peak here."""
         return len({peak.station for peak in self.peaks})
 
 

@@ -13,6 +13,8 @@ _SPREAD_WIDTHS = 2.4  # one phone in 200 passes it
 
 
 class Fused(NamedTuple):
+    """The averaged arrivals of the bursts from one place."""
+
     rows: np.ndarray  # of the bursts
     ranges_m: np.ndarray
     variances_m2: np.ndarray  # without the clocks' share, which no number of bursts reduces
@@ -26,6 +28,7 @@ def fuse(
     points_m: np.ndarray,
     occasions_ns: np.ndarray,
 ) -> list[Fused]:
+    """Groups bursts by the place that they came from, and averages each group."""
     if not len(ranges_m):
         return []
     weights = 1 / variances_m2
@@ -36,6 +39,7 @@ def fuse(
 
 
 def combine(bursts: Bursts, rows: np.ndarray) -> Fused:
+    """Averages those bursts, and widens the variances if they scatter beyond their noise."""
     own = bursts[rows]
     centre_m, weights = own.centre_m(), own.weights.sum(axis=0)
     # Bursts that different stations missed say less than the sum of their weights.

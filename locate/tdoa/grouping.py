@@ -36,13 +36,16 @@ class Bursts:
 
     @property
     def freedom(self) -> np.ndarray:
+        """Each burst's degrees of freedom: its stations, less one for the time of sending."""
         return (self.weights > 0).sum(axis=1) - 1
 
     @property
     def most_at_once(self) -> int:
+        """The most bursts that share an occasion, and so the fewest phones that sent them."""
         return int(np.unique(self.occasions_ns, return_counts=True)[1].max())
 
     def misfit(self, centre_m: np.ndarray) -> np.ndarray:
+        """Each burst's chi-squared distance from the arrivals `centre_m`."""
         return (centred(self.ranges_m - centre_m, self.weights) ** 2 * self.weights).sum(axis=1)
 
     def information(self, shares: np.ndarray | float = 1.0) -> np.ndarray:

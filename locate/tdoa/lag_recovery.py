@@ -28,6 +28,7 @@ _FLOOR_M = 30.0  # a wrong Ncs is off by 570 m or more, so the test can be lenie
 
 
 def with_lags(heard: Sequence[Heard], cell: BaseCell) -> list[Heard]:
+    """Fills in a missing `lag_s` from the preamble, the delay and the cell's cyclic shifts."""
     result = []
     for each in heard:
         if each.lag_s is None and each.preamble is not None:

@@ -32,6 +32,8 @@ _HABIT_SHARE = 0.2  # a station dropped from more of the bursts is truly at faul
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `prach locate`, which docs/locate.md describes."""
+
     fuse: bool = False
     timing_ns: float | None = None  # each station's rms clock error; if not stated, 0
     confidence: float = DEFAULT_CONFIDENCE
@@ -46,10 +48,13 @@ class Options:
 
     @property
     def clock_m2(self) -> float:
+        """The variance that a station's clock adds to its range."""
         return ((self.timing_ns or 0.0) * M_PER_NS) ** 2
 
 
 class Located(NamedTuple):
+    """The positions found in a log, and the warnings for the user."""
+
     positions: list[Position]
     ranges_m: list[np.ndarray]  # behind each position; NaN for a station that it does not use
     warnings: list[str]
@@ -86,6 +91,7 @@ def prepare(
 
 
 def locate(network: Network, log: Sequence[Logged], options: Options) -> Located:
+    """Turns the stations' detections into a position for each burst, or each phone if fused."""
     network.require_enough()
     heard, warnings = prepare(network, log, options.cell)
     matches = match(network, heard, options.clock_m2)

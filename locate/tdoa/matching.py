@@ -16,6 +16,8 @@ _MOST_SAMPLED, _EXPLAINED_SHARE = 40, 0.3
 
 
 class Burst(NamedTuple):
+    """One transmission, with a peak from each station that heard it."""
+
     occasion_ns: int
     peaks: list[StationPeak]
     crowded: bool = False
@@ -28,6 +30,8 @@ class Burst(NamedTuple):
 
 
 class Matches(NamedTuple):
+    """The bursts that can be located, and counts of what could not."""
+
     bursts: list[Burst]
     too_few: Counter[int]  # bursts that give no place, by how many stations heard them
     tangled: int  # clusters whose peaks could not be paired
@@ -35,6 +39,7 @@ class Matches(NamedTuple):
 
 
 def match(network: Network, heard: Sequence[Heard], clock_m2: float = 0.0) -> Matches:
+    """Sorts the stations' detections into bursts. `clock_m2` is each clock's variance."""
     chains = list(clusters(network, heard))
     echoes = _has_echoes(network, chains, clock_m2)
     bursts = []
@@ -56,6 +61,7 @@ def match(network: Network, heard: Sequence[Heard], clock_m2: float = 0.0) -> Ma
 
 
 def baseline_warnings(network: Network, heard: Sequence[Heard]) -> list[str]:
+    """A warning if the stations lie further apart than half a symbol's travel."""
     symbol_s = min((each.symbol_s for each in heard), default=math.inf)
     longest_m, limit_m = network.baselines_m.max(), symbol_s * SPEED_OF_LIGHT_M_S / 2
     if longest_m <= limit_m:

@@ -30,6 +30,8 @@ _BURST_SCORE, _SPARE_SCORE, _SPILL_COST = 12.0, 16.0, 10.0
 
 
 class Paired(NamedTuple):
+    """The peaks, at most one for each station, that are taken to be one phone's."""
+
     peaks: list[StationPeak]
     sure: bool  # no other pairing that puts the phone elsewhere is nearly as good
 
@@ -40,6 +42,7 @@ class _Proposal(NamedTuple):
 
 
 def pair_up(network: Network, peaks: Sequence[StationPeak], clock_m2: float) -> list[Paired]:
+    """Shares out a cluster's peaks among phones. Past `MAX_PEAKS` it gives none."""
     if len(peaks) > MAX_PEAKS:
         return []
     floor_m2 = clock_m2 + _FLOOR_M**2

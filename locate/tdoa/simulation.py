@@ -28,6 +28,7 @@ def sites_at(points_m: Sequence[Sequence[float]] | np.ndarray, frame: Frame = FR
 
 
 def ring(count: int, radius_m: float = 400.0, ups_m: Sequence[float] | float = 10.0) -> list[Site]:
+    """Sites spaced evenly on a circle, clockwise from north."""
     turns = np.arange(count) * math.tau / count
     level_m = radius_m * np.column_stack([np.sin(turns), np.cos(turns)])
     return sites_at(np.column_stack([level_m, np.broadcast_to(ups_m, count)]))

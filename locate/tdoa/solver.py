@@ -9,13 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prach.locate._levenberg_marquardt import Schedule, levenberg_marquardt
 from prach.locate.costs import RIVAL_COST, Local, covariance_m2, outer
 from prach.locate.sites import Network
 from prach.locate.uncertainty import SETTLED_COST, Surface, valley_covariances
 
-_WALL_WEIGHT = 1e-2  # per square metre outside the search space
+_WALL_WEIGHT = 1e-2  # per square metre outside the network's limits
 _SETTLED_COST = 1e-6
-_MOST_STEPS = 60
+_HELD_STIFFNESS = 1e3  # times the summed weights, which bound the curvature: the point stays put
+_SCHEDULE = Schedule(
+    first=1e-7, least=1e-13, after_good_step=0.2, after_poor_step=12.0, most_steps=60
+)
 
 
 def centred(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -26,6 +30,7 @@ def centred(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def linearise(
     network: Network, points_m: np.ndarray, ranges_m: np.ndarray, weights: np.ndarray
 ) -> Local:
+    """The cost around each point, with a penalty outside the network's limits."""
     offsets_m = network.in_space(points_m)[:, :, None] - network.stations_m.T
     distances_m = np.sqrt(np.einsum("nks,nks->ns", offsets_m, offsets_m) + 1e-12)
     rows = offsets_m / distances_m[:, None]
@@ -80,34 +85,28 @@ def descend(
     held: np.ndarray | None = None,
     settled_cost: float = _SETTLED_COST,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Levenberg-Marquardt: points and costs. No row moves along its unit vector in `held`."""
-    points_m = starts_m.copy()
-    cost, descent, information = linearise(network, points_m, ranges_m, weights)
+    """The minimum near each start, and its cost. No row moves along its unit vector in `held`."""
     total = weights.sum(axis=1)
-    damping = np.full(len(points_m), 1e-7)
-    rows = np.arange(len(points_m))
-    for _ in range(_MOST_STEPS):
-        stiffness = damping[rows, None, None] * np.eye(network.dimensions)
+
+    def propose(here: Local, damping: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        # Scaled by the weights: far from the stations the curvature itself all but vanishes.
+        stiffness = damping[:, None, None] * np.eye(network.dimensions)
         if held is not None:
-            stiffness += 1e3 * outer(held[rows])
-        matrix = information[rows] + stiffness * total[rows, None, None]
-        steps_m = np.linalg.solve(matrix, descent[rows, :, None])[..., 0]
-        moving = (steps_m * descent[rows]).sum(axis=1) > settled_cost
-        rows, steps_m = rows[moving], steps_m[moving]
-        if not len(rows):
-            break
-        trial = linearise(network, points_m[rows] + steps_m, ranges_m[rows], weights[rows])
-        gain = (cost[rows] - trial.cost) / (steps_m * descent[rows]).sum(axis=1)
-        better = gain > 0
-        taken = rows[better]
-        points_m[taken] += steps_m[better]
-        cost[taken], descent[taken], information[taken] = (part[better] for part in trial)
-        damping[rows] = np.maximum(damping[rows] * np.where(gain > 0.25, 0.2, 12.0), 1e-13)
-    return points_m, cost
+            stiffness += _HELD_STIFFNESS * outer(held[rows])
+        matrix = here.information + stiffness * total[rows, None, None]
+        return np.linalg.solve(matrix, here.descent[..., None])[..., 0]
+
+    return levenberg_marquardt(
+        lambda at_m, rows: linearise(network, at_m, ranges_m[rows], weights[rows]),
+        propose,
+        starts_m,
+        _SCHEDULE,
+        settled_cost,
+    )
 
 
 class Minima(NamedTuple):
-    """Where the searches from several starts ended, the best first: (rows, starts, ...)."""
+    """Where the descents from several starts ended, the best first: (rows, starts, ...)."""
 
     points_m: np.ndarray
     cost: np.ndarray
@@ -124,7 +123,7 @@ def minima(network: Network, ranges_m: np.ndarray, weights: np.ndarray) -> Minim
         [*closed_form(network, ranges_m, weights), middles_m + aside_m, middles_m - aside_m]
     )
     points_m, cost = descend(network, starts_m, np.tile(ranges_m, (4, 1)), np.tile(weights, (4, 1)))
-    # At the edge of the search space there is a direction, but no place.
+    # At the network's limits there is a direction, but no place.
     adrift = (np.abs(points_m[:, :2]) > 0.98 * network.limits_m[:2]).any(axis=1)
     adrift = adrift.reshape(4, -1).T
     cost = cost.reshape(4, -1).T + RIVAL_COST * (adrift & ~adrift.all(axis=1, keepdims=True))
@@ -147,7 +146,7 @@ def covariances(
     weights: np.ndarray,
     confidence: float,
 ) -> np.ndarray:
-    """Of positions from arrival times."""
+    """The covariance of each fitted point, widened where the cost is no parabola."""
     surface = Surface(
         lambda at_m, rows: linearise(network, at_m, ranges_m[rows], weights[rows]),
         lambda at_m, rows, held: descend(
