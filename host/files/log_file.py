@@ -1,15 +1,15 @@
 """Stations' logs: JSON Lines of detections, which may still be growing."""
 
 import codecs
-import json
 import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from prach.host.files._json_lines import HalfWrittenError, parse_line
 from prach.host.files.sites_file import station_name
-from prach.host.files.text_file import SNIFF_BYTES, is_binary, sniff_encoding
+from prach.host.files.text_file import SNIFF_BYTES, sniff_encoding
 from prach.host.files.versions import require_version
 from prach.host.records.arrival import RECORDING_TIME, UTC_TIME
 from prach.host.records.detection import FORMAT_VERSION
@@ -100,33 +100,18 @@ class Log:
 
     def _parse(self, line: str) -> None:
         self._line += 1
-        line = line.strip(" \t\r\0\x1a\ufeff")
-        if not line or line.startswith("#"):
-            return
         try:
-            record = json.loads(line)
-        except (ValueError, RecursionError):
-            # A station that lost power leaves a cut line, and may then go on writing after it.
-            if _is_cut(line) and (self.entries or line.startswith('{"')):
-                self.warnings.append(f"{self.path}: line {self._line} is half written; left out")
-                return
-            record = None
-        try:
-            if not isinstance(record, dict):
-                raise InputError(
-                    f"{line[:40]!r} is no JSON object: a log has one on each line, "
-                    "as `prach detect --json` writes them"
-                )
-            self.entries.append(logged(record))
+            record = parse_line(line, FORMAT_VERSION, after_records=bool(self.entries))
+            if record is not None:
+                self.entries.append(logged(record))
+        except HalfWrittenError:
+            self.warnings.append(f"{self.path}: line {self._line} is half written; left out")
         except InputError as error:
             raise InputError(f"line {self._line}: {error}") from error
 
 
-def _is_cut(line: str) -> bool:
-    return line.startswith("{") and line.count("{") > line.count("}") and not is_binary(line)
-
-
 def logged(record: dict[str, Any]) -> Logged:
+    """One detection from a log's JSON object. A missing or impossible field is an InputError."""
     require_version(record.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     station = record.get("station")
     if not isinstance(station, str):

@@ -62,6 +62,7 @@ class Follower:
             signal.signal(signal.SIGTERM, before)
 
     def poll(self, last: bool = False) -> None:
+        """Reads what the logs have gained, and locates again if need be. `last` ends the run."""
         for log in self._logs:
             if log.path.exists():
                 if not log.path.is_file():

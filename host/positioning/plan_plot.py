@@ -20,6 +20,7 @@ _LONGEST_NAME = 24
 
 
 def plot_plan(path: Path, kind: str, network: Network, plan: Plan, title: str) -> None:
+    """Draws the expected error around the stations. `kind` is a format such as "png"."""
     panels = {"Horizontal": plan.horizontal_m}
     if network.height_m is None:
         panels["Vertical"] = plan.vertical_m

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class PositionFiles(NamedTuple):
+    """The files to write positions to. None stands for one that is not wanted."""
+
     map: Path | None = None
     geojson: Path | None = None
     kml: Path | None = None
@@ -47,6 +49,7 @@ class PositionFiles(NamedTuple):
         curves: Callable[[int], Sequence[np.ndarray]] = lambda _: (),
         reload_s: float = 0.0,
     ) -> None:
+        """Writes each wanted file. `curves` gives the lines to draw for a position's index."""
         if self.map:
             page = map_page(frame, positions, sites, curves, warnings, reload_s, overlay)
             write_text(self.map, page)

@@ -35,6 +35,8 @@ def folded(name: str) -> str:
 
 
 class Columns:
+    """A user's table, read a column at a time. Its errors name the file and the line."""
+
     def __init__(
         self,
         path: Path,
@@ -75,6 +77,7 @@ class Columns:
         return key in self._sheet.columns
 
     def error(self, message: str, row: int | np.integer | None = None) -> InputError:
+        """An error to raise, which names the file and, given a row, its line."""
         line = "" if row is None else f"line {self._sheet.rows[row].line}: "
         return InputError(f"{self.path}: {line}{message}")
 
@@ -84,6 +87,7 @@ class Columns:
             raise self.error(message, wrong.argmax())
 
     def texts(self, key: str) -> list[str]:
+        """The column's cells as text."""
         return [self._sheet.text(row, key) for row in self._sheet.rows]
 
     def numbers(
@@ -99,6 +103,7 @@ class Columns:
         return self._column(self._sheet.columns[key], parse, (lowest, highest), default)
 
     def degrees(self, key: str, hemispheres: str, limit_deg: float) -> np.ndarray:
+        """A column of latitudes or longitudes. `hemispheres` is "NS" or "EW"."""
         if key not in self:
             raise self.error(f"no column {key}")
         column, limits = self._sheet.columns[key], (-limit_deg, limit_deg)
@@ -156,10 +161,12 @@ class Columns:
 
 
 def decimals(values: np.ndarray, places: int) -> list[str]:
+    """Cells with that many decimal places, empty for NaN."""
     return ["" if math.isnan(value) else f"{value:z.{places}f}" for value in values.tolist()]
 
 
 def write_table(path: Path, columns: Mapping[str, Sequence[str]]) -> None:
+    """Writes a CSV file with a `format_version` column. An old file stays until it is whole."""
     rows = [[*cells, str(FORMAT_VERSION)] for cells in zip(*columns.values(), strict=True)]
     with replacing(path) as draft:
         draft.write_text(sheet_text([[*columns, "format_version"], *rows]), encoding="utf-8")

@@ -36,6 +36,8 @@ _SPELLINGS = {
 
 
 class Flight(NamedTuple):
+    """The aircraft's track, and the power at each antenna along it."""
+
     ground: Ground
     track: Track
     powers_db: np.ndarray  # (samples, antennas), with NaN for none
@@ -49,6 +51,7 @@ def read_flight(
     preamble: int | None = None,
     origin: Place | None = None,
 ) -> Flight:
+    """Reads a flight's table. Given `logs`, the powers come from their detections."""
     required = ("time_s", "height_m", "heading_deg")
     table = Columns(path, _SPELLINGS, required, LIMIT_BYTES, MAX_ROWS, with_powers=True)
     ground, points_m = places.read_points(table, origin)

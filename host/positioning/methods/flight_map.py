@@ -14,10 +14,12 @@ _SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)  # the ellipse shrinks fastest at fir
 
 
 def shown_samples(track: Track) -> set[int]:
+    """The samples at which the map shows the filter's ellipse."""
     return {round(share * (len(track.times_s) - 1)) for share in _SHARES}
 
 
 def flight_overlay(frame: Frame, track: Track, filtered: Mapping[int, Position]) -> Overlay:
+    """The track and the filter's earlier ellipses, for the map."""
     count = len(track.times_s)
     rows = np.linspace(0, count - 1, min(max(count, 2), _MOST_POINTS)).round().astype(int)
     earlier = [

@@ -46,6 +46,7 @@ def read_points(
 
 
 def require_near(table: Columns, points_m: np.ndarray, middle_m: np.ndarray) -> None:
+    """Refuses a row that lies over `MAX_REACH_M` from the middle, as a mistyped one does."""
     table.refuse(
         np.linalg.norm(points_m - middle_m, axis=1) > MAX_REACH_M,
         f"this place is over {MAX_REACH_M / 1e3:g} km from the others or from --origin: "
@@ -54,6 +55,7 @@ def require_near(table: Columns, points_m: np.ndarray, middle_m: np.ndarray) -> 
 
 
 def place_columns(places: np.ndarray) -> dict[str, list[str]]:
+    """Rows of latitude, longitude and height as columns for `write_table`."""
     lat, lon, height_m = places.T
     return {"lat": decimals(lat, 7), "lon": decimals(lon, 7), "height_m": decimals(height_m, 2)}
 

@@ -1,6 +1,5 @@
 """The powers in logs of `prach detect` and `prach listen`, gathered by burst."""
 
-import json
 import math
 import warnings
 from collections import defaultdict
@@ -8,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from prach.host.files._json_lines import HalfWrittenError, parse_line
 from prach.host.files.text_file import read_text
-from prach.host.files.versions import require_version
 from prach.host.positioning.methods.columns import POWER_LIMIT_DB, folded
 from prach.model.errors import InputError
 
@@ -19,6 +18,8 @@ SUFFIXES = (".jsonl", ".ndjson", ".json", ".log")
 
 
 class Reading(NamedTuple):
+    """What one station measured of one burst."""
+
     power_dbfs: float
     delay_s: float
     frame_ms: int | None  # 10 × SFN + subframe, unless the time is Unix time
@@ -30,27 +31,23 @@ Bursts = dict[tuple[int, int], dict[str, Reading]]
 
 def records(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each JSON object of a file, after the words that a complaint about it begins with."""
+    after_records = False
     for count, line in enumerate(read_text(path, limit_bytes=LIMIT_BYTES).split("\n"), 1):
-        where, line = f"{path}: line {count}", line.strip(" \t\x1a\ufeff")
-        if not line or line.startswith("#"):
+        where = f"{path}: line {count}"
+        try:
+            record = parse_line(line, FORMAT_VERSION, after_records)
+        except HalfWrittenError:
+            warnings.warn(f"{where} is half written; left out", stacklevel=2)
             continue
-        try:
-            record = json.loads(line)
-        except (ValueError, RecursionError):
-            if line.startswith('{"') and not line.endswith("}"):
-                warnings.warn(f"{where} is half written; left out", stacklevel=2)
-                continue
-            record = None
-        if not isinstance(record, dict):
-            raise InputError(f"{where}: {line[:40]!r} is no JSON object, as --json writes them")
-        try:
-            require_version(record.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
         except InputError as error:
             raise InputError(f"{where}: {error}") from error
-        yield where, record
+        if record is not None:
+            after_records = True
+            yield where, record
 
 
 def number(where: str, record: Mapping[str, Any], key: str, limit: float = 1e12) -> float:
+    """The record's number at `key`, within ±`limit`. An error begins with `where`."""
     value: Any = record.get(key)
     if type(value) not in (int, float) or not abs(value) <= limit:
         raise InputError(f"{where}: {key} must be a number within ±{limit:g}, not {value!r:.40}")

@@ -22,6 +22,7 @@ LIMIT_BYTES = 64 << 20
 
 
 def radio_map_text(radio_map: RadioMap) -> str:
+    """The radio map as the JSON that `read_radio_map` reads."""
     settings = radio_map.settings
     stored = {
         "format": FORMAT,
@@ -40,6 +41,7 @@ def radio_map_text(radio_map: RadioMap) -> str:
 
 
 def read_radio_map(path: Path) -> RadioMap:
+    """Reads what `prach fingerprint build` wrote. A damaged or newer file is an InputError."""
     text = read_text(path, limit_bytes=LIMIT_BYTES)
     try:
         stored = json.loads(text)

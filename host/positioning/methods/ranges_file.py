@@ -40,6 +40,8 @@ _SPELLINGS = {
 
 
 class Ranges(NamedTuple):
+    """A ranges file's contents: a report for each phone, and the sites of them all."""
+
     ground: Ground
     reports: list[RangeReport]
     sites: list[Site]
@@ -59,6 +61,7 @@ def read_ranges(
     height_m: float | None = None,
     origin: Place | None = None,
 ) -> Ranges:
+    """Reads a table of ranges, timing advances or time differences, a row for each site."""
     table = Columns(path, _SPELLINGS, (), LIMIT_BYTES, MAX_PHONES * MAX_SITES)
     ground, sites_m = places.read_points(table, origin, height_m or 0.0)
     warnings = {}

@@ -43,6 +43,7 @@ _SPELLINGS = {
 
 
 def read_survey(path: Path, logs: Sequence[Path]) -> Survey:
+    """Reads a survey from a table, or from the output of `prach locate` and its `logs`."""
     if path.suffix.lower() in SUFFIXES or logs:
         return _from_fixes(path, logs)
     table = _table(path, ("lat", "lon", "height_m"), MAX_ROWS)
@@ -73,6 +74,7 @@ def read_phones(paths: Sequence[Path]) -> tuple[Observations, list[str], np.ndar
 
 
 def observation_columns(seen: Observations) -> dict[str, list[str]]:
+    """The cells, timing advances and powers as columns for `write_table`."""
     powers = zip(seen.cells, seen.powers_db.T, strict=True)
     return {
         "cell": [seen.cells[index] for index in seen.serving],
