@@ -14,6 +14,21 @@ from prach.model.waveform import Phone, burst
 CELL = Cell(n_prb=6, prach_freq_offset=0)
 GRID = SampleGrid(3)
 
+# Each tap's delay in ns and power in dB, second-hand. TS 36.104 B.2 is from srsRAN_4G's fading.c,
+# and TDLC300 of TS 38.104 G.2 from several public simulators that agree.
+TAPS = {
+    "EPA": {0: 0, 30: -1, 70: -2, 90: -3, 110: -8, 190: -17.2, 410: -20.8},
+    "EVA": {
+        0: 0, 30: -1.5, 150: -1.4, 310: -3.6, 370: -0.6, 710: -9.1, 1090: -7, 1730: -12,
+        2510: -16.9,
+    },
+    "ETU": {0: -1, 50: -1, 120: -1, 200: 0, 230: 0, 500: 0, 1600: -3, 2300: -5, 5000: -7},
+    "TDLC300": {
+        0: -6.9, 65: 0, 70: -7.7, 190: -2.5, 195: -2.4, 200: -9.9, 240: -8, 325: -6.6, 520: -7.1,
+        1045: -13, 1510: -14.2, 2595: -16,
+    },
+}  # fmt: skip
+
 
 def faded(phone, channel, seed, first=0, count=GRID.subframe_samples):
     return faded_burst(CELL, GRID, phone, channel, np.random.default_rng(seed), first, count)
@@ -22,8 +37,9 @@ def faded(phone, channel, seed, first=0, count=GRID.subframe_samples):
 @pytest.mark.parametrize(
     ("name", "spread_ns"), [("EPA", 43), ("EVA", 357), ("ETU", 991), ("TDLC300", 300)]
 )
-def test_profiles_have_the_standards_delay_spread(name, spread_ns):
+def test_profiles_have_the_standards_taps_and_delay_spread(name, spread_ns):
     delays_ns, powers_db, _ = CHANNELS[name]
+    assert list(zip(delays_ns, powers_db, strict=True)) == list(TAPS[name].items())
     variance = np.cov(delays_ns, aweights=10 ** (np.array(powers_db) / 10), ddof=0)
     assert np.sqrt(variance) == pytest.approx(spread_ns, abs=1)
 

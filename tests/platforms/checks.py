@@ -1,52 +1,75 @@
 """What the recorded Vivado commands must do for a netlist. Each check gives a list of faults."""
 
-import csv
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import pairwise
 
-import pytest
-
-from tests.folders import SHARED
-
-PIN_LIST = SHARED / "facts" / "vc707_pins.csv"
+from tests.platforms import board_pins
 
 # The transceivers' pins are timed inside the PCIe core.
 _TRANSCEIVER = re.compile(r"port:pcie_x1_0__(rx|tx|refclk)__")
-_RENAMED = {"fan": "fan_pwm", "sma_gpio": "sma_gpio_p", "pcie_perst": "pcie_perst_n"}
+_RADIO_CLOCK = "ad9361_0__rx_clk__p"
 
 
-def read_pin_list():
-    if not PIN_LIST.is_file():
-        pytest.skip("the VC707's pin list is not in ../shared/facts/vc707_pins.csv")
-    with PIN_LIST.open(newline="") as file:
-        return {row["function"]: row for row in csv.DictReader(file)}
-
-
-def _function(port):
-    """The pin list's name for one of Amaranth's ports."""
+def _wire_name(port):
+    """The name in `board_pins.WIRES` of one of Amaranth's ports."""
     name = re.sub(r"^led_(\d)", r"led[\1]", port)
-    name = re.sub(r"(_x1)?_0(?=__)|__io", "", name).replace("__", "_")
-    return _RENAMED.get(name, name) + "[0]" * bool(re.match("pcie_[rt]x", name))
+    return re.sub(r"(_x1)?_0(?=__)|__io", "", name).replace("__", "_")
 
 
-def pin_faults(netlist, commands, pin_list):
+def _constrained_wires(netlist, commands):
     properties = defaultdict(dict)
     for name, *arguments in commands:
         if name == "set_property" and arguments[-1].startswith("port:"):
             properties[arguments[-1].removeprefix("port:")][arguments[0]] = arguments[1]
+    return {
+        port: board_pins.Wire(
+            pin=properties[port].get("PACKAGE_PIN"),
+            direction=direction,
+            standard=properties[port].get("IOSTANDARD", ""),
+            terminated=properties[port].get("DIFF_TERM") == "TRUE",
+            pulled_up=properties[port].get("PULLUP") == "TRUE",
+        )
+        for port, direction in netlist.directions.items()
+    }
+
+
+def pin_faults(netlist, commands):
+    """Ports that are not constrained as the board is wired."""
+    return [
+        f"{port}: {what} {given}, not {wired}"
+        for port, wire in _constrained_wires(netlist, commands).items()
+        for what, given, wired in zip(
+            wire._fields, wire, board_pins.WIRES[_wire_name(port)], strict=True
+        )
+        if given != wired
+    ]
+
+
+def package_faults(netlist, commands):
+    """What the FPGA's package and banks forbid, whatever the board connects to them."""
+    wires = _constrained_wires(netlist, commands)
+    uses = Counter(wire.pin for wire in wires.values())
+    clocks = {each[-1].removeprefix("port:") for each in commands if each[0] == "create_clock"}
     faults = []
-    for port, direction in netlist.directions.items():
-        row, given = pin_list[_function(port)], properties[port]
-        pairs = {
-            "pin": (given.get("PACKAGE_PIN"), row["package_pin"]),
-            "standard": (given.get("IOSTANDARD", ""), row["iostandard"]),
-            "termination": (given.get("DIFF_TERM") == "TRUE", "DIFF_TERM=TRUE" in row["note"]),
-            "pull-up": (given.get("PULLUP") == "TRUE", "pull-up" in row["note"]),
-        }
-        if row["fpga_direction"] != "inout":
-            pairs["direction"] = (direction.removesuffix("put"), row["fpga_direction"])
-        faults += [f"{port}: {what} {a}, not {b}" for what, (a, b) in pairs.items() if a != b]
+    for port, wire in wires.items():
+        bank = board_pins.BANK_OF.get(wire.pin)
+        if re.search(r"__p\b", port):
+            n_side = wires[re.sub(r"__p\b", "__n", port)]
+            if (wire.pin, n_side.pin) not in board_pins.PAIRS:
+                faults.append(f"{port} is not on a pair")
+            if port.startswith("ad9361") and bank != board_pins.BANK_OF.get(
+                wires[_RADIO_CLOCK].pin
+            ):
+                faults.append(f"{port} is outside the bank that the radio's clock reaches")
+        if uses[wire.pin] > 1:
+            faults.append(f"{port} shares its pin")
+        if wire.standard not in board_pins.BANK_STANDARDS.get(bank, ()):
+            faults.append(f"{port} has a standard that its bank lacks")
+        if bank == board_pins.MEMORY_BANK and (wire.terminated or wire.direction != "input"):
+            faults.append(f"{port} needs a bank of 1.8 V")
+        if port in clocks and wire.pin not in board_pins.CLOCK_CAPABLE:
+            faults.append(f"{port} is not on a clock-capable pin")
     return faults
 
 

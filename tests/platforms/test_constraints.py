@@ -4,7 +4,7 @@ import pytest
 
 from prach.model.errors import ToolError
 from prach.platforms.yosys import synthesise
-from tests.platforms.checks import PIN_LIST, pin_faults, read_pin_list, timing_faults
+from tests.platforms.checks import package_faults, pin_faults, timing_faults
 from tests.platforms.netlist import Netlist
 
 SYNC, RADIO = "clock:clocks/mmcm/CLKOUT0", "clock:ad9361_0__rx_clk__p"
@@ -28,8 +28,7 @@ def test_the_whole_top_synthesises_and_keeps_what_the_constraints_name(link, pro
     commands = recorded(project, netlist, tools)
     assert timing_faults(netlist, commands) == []
     assert (RADIO, SYNC) in netlist.paths()
-    if PIN_LIST.is_file():  # otherwise the test of the pins skips, and says why
-        assert pin_faults(netlist, commands, read_pin_list()) == []
+    assert pin_faults(netlist, commands) == package_faults(netlist, commands) == []
 
 
 def test_every_clock_crossing_and_port_is_constrained_with_pcie(projects, netlists, tools):
@@ -41,20 +40,20 @@ def test_every_clock_crossing_and_port_is_constrained_with_pcie(projects, netlis
     assert periods_ns["ad9361_0__rx_clk__p"] == "8.138"  # two antennas at 30.72 Msps
 
 
-def test_every_port_has_the_pin_and_standard_of_the_pin_list(projects, netlists, tools):
-    pin_list, netlist = read_pin_list(), netlists("pcie")
-    assert pin_faults(netlist, recorded(projects("pcie"), netlist, tools), pin_list) == []
+def test_every_port_has_the_boards_pin_and_standard(projects, netlists, tools):
+    netlist = netlists("pcie")
+    commands = recorded(projects("pcie"), netlist, tools)
+    assert pin_faults(netlist, commands) == package_faults(netlist, commands) == []
     assert len(netlist.ports) > 50
 
 
 @pytest.mark.regression
 def test_so_has_every_port_of_the_open_flow(projects, netlists, tools):
-    pin_list, netlist, project = read_pin_list(), netlists("openxc7"), projects("openxc7")
+    netlist, project = netlists("openxc7"), projects("openxc7")
     flow = project.flow._replace(command=("vivado", "-source", "prach_vc707_pins.xdc"))
     (project.folder / "prach_vc707.bit").touch()
-    assert (
-        pin_faults(netlist, recorded(project._replace(flow=flow), netlist, tools), pin_list) == []
-    )
+    commands = recorded(project._replace(flow=flow), netlist, tools)
+    assert pin_faults(netlist, commands) == package_faults(netlist, commands) == []
     assert not {"IDDR", "ODDR", "BUFR"} & {cell["type"] for cell in netlist.cells.values()}
 
 
@@ -96,13 +95,28 @@ def damaged(project, file, old, new):
     [
         ("PIN M42", "PIN M41", "ad9361_0__rx_data__p[1]: pin M41, not M42"),
         ("LVCMOS18", "LVCMOS33", "standard LVCMOS33, not LVCMOS18"),
-        ("DIFF_TERM TRUE", "DIFF_TERM FALSE", "termination False, not True"),
+        ("DIFF_TERM TRUE", "DIFF_TERM FALSE", "terminated False, not True"),
     ],
 )
 def test_a_wrong_pin_is_caught(old, new, fault, projects, netlists, tools):
-    pin_list, netlist = read_pin_list(), netlists("pcie")
+    netlist = netlists("pcie")
     commands = recorded(damaged(projects("pcie"), "pins", old, new), netlist, tools)
-    assert [fault in each for each in pin_faults(netlist, commands, pin_list)] == [True]
+    assert [fault in each for each in pin_faults(netlist, commands)] == [True]
+
+
+def test_what_the_package_forbids_is_caught(projects, netlists, tools):
+    netlist = netlists("pcie")
+    commands = recorded(projects("pcie"), netlist, tools)
+    for name, value, port, fault in [
+        ("PACKAGE_PIN", "AM39", "fan_0__io", "shares its pin"),
+        ("PACKAGE_PIN", "J41", "ad9361_0__rx_frame__p", "is not on a pair"),
+        ("PACKAGE_PIN", "K29", "ad9361_0__rx_frame__p", "is outside the bank"),
+        ("PACKAGE_PIN", "H40", "ad9361_0__rx_clk__p", "is not on a clock-capable pin"),
+        ("IOSTANDARD", "LVCMOS33", "fan_0__io", "has a standard that its bank lacks"),
+        ("DIFF_TERM", "TRUE", "clk200_0__p", "needs a bank of 1.8 V"),
+    ]:
+        changed = [*commands, ["set_property", name, value, f"port:{port}"]]
+        assert f"{port} {fault}" in "\n".join(package_faults(netlist, changed))
 
 
 @pytest.mark.parametrize(

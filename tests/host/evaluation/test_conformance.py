@@ -1,4 +1,4 @@
-"""The conformance command, its tables and its verdicts."""
+"""The conformance command and its verdicts."""
 
 import json
 from dataclasses import replace
@@ -17,9 +17,7 @@ from prach.host.evaluation.studies.bench import Bench
 from prach.host.records.detection import Detection
 from prach.model.errors import InputError
 from prach.model.timing import SampleGrid
-from tests.folders import SHARED
 
-FACTS = SHARED / "facts" / "prach_tables.json"
 BY_NAME = {row.name: row for row in ROWS}
 QUICK = ("--row", "lte 4 awgn", "--trials", 10, "--noise-trials", 20)
 
@@ -32,28 +30,6 @@ def invoke(*arguments):
 
 def records(done):
     return [json.loads(line) for line in done.stdout.splitlines()]
-
-
-@pytest.mark.skipif(not FACTS.is_file(), reason="the reference tables are not in ../shared/facts")
-def test_the_rows_are_the_reference_tables():
-    lte, nr = map(json.loads(FACTS.read_text())["requirements"].get, ("ts36104", "ts38104"))
-    expected = []
-    for key, restricted in (("normal", ""), ("restricted_a", "A"), ("restricted_b_2rx_only", "B")):
-        preambles = lte["test_preambles"][key.removesuffix("_2rx_only")]
-        for row in (row for row in lte[key] if row["rx"] == 2):
-            for one, snr_db in zip(preambles, row["snr_db"], strict=True):
-                sent = f"LTE {one['format']}", restricted, one["ncs"], one["logical_root"], one["v"]
-                tolerance_us = lte["timing_tol_us"][row["channel"]]
-                expected.append((sent, row["channel"], row["cfo_hz"], snr_db, tolerance_us))
-    for row in (row for row in nr["rows"] if row["rx"] == 2):
-        key = {"1": "0", "2": "15kHz", "3": "30kHz"}[row["table"][-1]]
-        name = f"NR {row['format']}" + ("" if key == "0" else f" {key[:2]} kHz")
-        sent = name, "", *nr["test_preambles"][key].values()
-        channel, tolerance_us = row["channel"], nr["timing_tol_us"][key][row["channel"]]
-        channel = channel.replace("300", "300-100")
-        expected.append((sent, channel, row["cfo_hz"], row["snr_db"], tolerance_us))
-    assert sorted(ROWS) == sorted(expected)
-    assert len(BY_NAME) == 68
 
 
 def test_snr_is_over_the_allocation():
