@@ -44,7 +44,7 @@ def threshold_ratio(
     """Peak power over mean power that noise passes with probability `pfa` per occasion.
 
     The peak is the mean over the branches of the sum over the images. `searches` is how many
-    independent times the cell's windows are searched.
+    independent times the cell's windows are tested against it.
     """
     require_pfa(pfa)
     crossings_per_chip = -math.log1p(-pfa) / (searches * PREAMBLE_COUNT * cell.window_chips)

@@ -7,7 +7,7 @@ from prach.host.board.board import Board
 
 _EVERY_S = 2.0
 _MEANINGS = {
-    "occasions_dropped": "occasions not searched",
+    "occasions_dropped": "occasions not examined",
     "reports_trimmed": "reports that lost their bins on a full link",
     "reports_dropped": "reports lost on a full link",
     "frame_errors": "breaks in the radio's samples",

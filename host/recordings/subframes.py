@@ -143,7 +143,7 @@ def subframes(
     if not has_occasion and min(firsts) >= recording.sample_count:
         sfn, subframe = divmod(cell.occasion_subframes[0], SUBFRAMES_PER_FRAME)
         warnings.warn(
-            "nothing was searched: none of the cell's occasions falls in the recording. If it "
+            "nothing was examined: none of the cell's occasions falls in the recording. If it "
             f"begins at one, give --start {sfn}:{subframe}; if its start is unknown, --search",
             stacklevel=2,
         )

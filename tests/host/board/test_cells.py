@@ -104,7 +104,7 @@ def test_reports_that_come_very_late_keep_their_stamps(verilator):
             simulated.step()
         reports = [stamped.report for stamped in listener.session.poll().reports]
         listener.losses.check(at_once=True)
-    assert f"occasions not searched: {3 * 90 - len(reports)} so far" in notes[0]
+    assert f"occasions not examined: {3 * 90 - len(reports)} so far" in notes[0]
     settings = reception.settings(board, SHORT_GRID)
     for report in reports:
         time = first.after(report.sample // SHORT_GRID.subframe_samples)
@@ -125,18 +125,18 @@ def test_a_cell_that_may_overload_the_detector_is_warned_of(verilator):
     assert warned == [[], [True]]
 
 
-def test_only_the_cell_s_frames_of_sixteen_are_searched(verilator):
+def test_only_the_cell_s_frames_of_sixteen_are_examined(verilator):
     cell = SHORT_CELL.replaced(prach_configuration_index=118)  # SFN 1 mod 16, subframe 4
     settings = replace(Settings.for_cell(cell, SHORT_GRID), later_starts=0)
-    silence, searched = np.zeros((2, 2, 1200), int), []
+    silence, examined = np.zeros((2, 2, 1200), int), []
     with SimulatedBoard(FULL_BUILD, lambda: [silence]) as simulated:
         board = connect(simulated)
         for sfn in (1009, 0, 3, 5, 9):
             Session(board, settings, Source.RADIO, FrameTime(sfn, 4))
             while not simulated.is_idle:
                 simulated.step()
-            searched.append(board["occasions_reported"])
-    assert searched == [1, 0, 0, 0, 0]
+            examined.append(board["occasions_reported"])
+    assert examined == [1, 0, 0, 0, 0]
 
 
 def test_a_sequence_longer_than_the_memory_is_replayed_in_pieces(verilator, monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from prach.host.engines.engines import open_engine
-from prach.host.pipeline import detect, search, watches
+from prach.host.pipeline import detect, run_engine, watches
 from prach.host.recordings import Recording, open_recording, write_sigmf
 from prach.host.recordings.contents import Contents
 from prach.host.recordings.resampled import Resampled
@@ -75,9 +75,9 @@ def test_no_bias_even_ten_seconds_into_a_recording(cell, rate_hz, carrier_at_hz)
     span = occasion.sequence(cell, watch.setup.grid)
     samples = watch.recording.read(span.start, span.stop - span.start)
     piece = Subframe.cut(watch.recording, samples, slice(0, len(samples)), occasion)
-    (searched,) = search(open_engine("float", watch.setup), [piece])
+    (processed,) = run_engine(open_engine("float", watch.setup), [piece])
 
-    (found,) = watch.detections(searched)
+    (found,) = watch.detections(processed)
     start_s = origin_s + Fraction(cell.starts[0].burst_ts, BASIC_RATE_HZ)
     assert (found.preamble, found.sample) == (PREAMBLE, round(start_s * Fraction(rate_hz)))
     assert (found.second, found.occasion_s) == (10, float(start_s - 10))

@@ -67,7 +67,7 @@ def test_an_occasion_cut_by_more_is_left_out_with_a_warning(detections):
 
 
 def test_a_recording_that_misses_every_occasion_says_how_to_mend_it(detections):
-    with pytest.warns(UserWarning, match="nothing was searched.*--start 0:4"):
+    with pytest.warns(UserWarning, match="nothing was examined.*--start 0:4"):
         assert detections(SAMPLES, Cell(6, 1, 0, 1, 0)) == []
 
 
