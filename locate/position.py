@@ -1,9 +1,9 @@
 """The record that every locating method produces."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -29,6 +29,26 @@ NOTES = {
     "astray": "The filter has lost its way: the fit of the whole flight lies far outside this.",
     "pattern": "The powers stray from the antennas' patterns. The ellipse is widened.",
 }
+
+
+class Contour(NamedTuple):
+    """The smallest area that holds the phone with some probability."""
+
+    probability: float
+    # Each polygon is its anticlockwise outline and then its holes, as closed rings of (lat, lon).
+    polygons: tuple[tuple[np.ndarray, ...], ...]
+    area_m2: float
+
+    def geometry(self) -> dict[str, Any]:
+        """A GeoJSON MultiPolygon. At the date line it runs past ±180°, to stay in one piece."""
+        first_lon = self.polygons[0][0][0, 1] if self.polygons else 0.0
+
+        def line(ring: np.ndarray) -> list[list[float]]:
+            lon = ring[:, 1] - 360 * np.round((ring[:, 1] - first_lon) / 360)
+            return np.column_stack([lon, ring[:, 0]]).round(8).tolist()
+
+        rings = [[line(ring) for ring in polygon] for polygon in self.polygons]
+        return {"type": "MultiPolygon", "coordinates": rings}
 
 
 @dataclass(frozen=True)
@@ -59,12 +79,26 @@ class Position:
     area: tuple[np.ndarray, ...] = field(default=(), compare=False)  # places: outline, then holes
     grid_m: tuple[float, float] | None = None  # east and north in the user's own frame
     on_earth: bool = True  # if not, lat and lon serve only for drawing
+    # Nested, from the likeliest core outwards. The last is the region, at `confidence`.
+    contours: Sequence[Contour] = field(default=(), compare=False, repr=False)
+
+    @property
+    def region(self) -> dict[str, Any] | None:
+        """The smallest area that holds the phone with `confidence`, as a GeoJSON MultiPolygon."""
+        return self.contours[-1].geometry() if self.contours else None
+
+    @property
+    def region_m2(self) -> float | None:
+        """The size of `region`. Both are None where a method gives only the ellipse."""
+        return self.contours[-1].area_m2 if self.contours else None
 
     def fields(self) -> dict[str, Any]:
         """The record's fields by name, with those that the method adds."""
         values = dict(vars(self))
-        for name in ("extra", "details", "area", "grid_m", "on_earth"):
+        for name in ("extra", "details", "area", "grid_m", "on_earth", "contours"):
             del values[name]
+        if self.contours:
+            values.update(region_m2=self.region_m2, region=self.region)
         if not self.on_earth:
             values.update(lat=None, lon=None)
         if self.grid_m:
