@@ -28,6 +28,9 @@ class Detection:
     truncated: bool = False  # the recording ends inside the occasion
     number: int = 0  # among the occasions that begin in its subframe
     resource: int = 0  # among the cell's frequency positions
+    peak_excess_s: float = 0.0  # from `delay_s` to the one path that fits the burst best
+    peak_sigma_s: float = 0.0  # 0 where the burst's shape was not measured
+    spread_s: float = 0.0  # how far the burst departs from that one path
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -262,3 +262,12 @@ CARRIER_DECISIVE_NATS = 14.0
 CARRIER_MOST_SIGMA_BINS = 0.1
 # Bursts whose fractions are further apart might count whole subcarriers differently.
 CARRIER_AGREEMENT_BINS = 0.35
+
+# --- The shape of a burst ---
+
+# Paths that all but cancel put their joint peak up to this far from the strongest of them.
+PEAK_REACH_CHIPS = 1.0
+# Each look at the peak has this many points, and the next spans only the best one's neighbours.
+PEAK_POINTS = 41
+# That leaves an eighth of a thousandth of a chip, which is below the noise of any real burst.
+PEAK_ZOOMS = 3

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from prach.host.refine._shape import Shape
 from prach.host.refine.folding import Group
 
 
@@ -13,3 +14,4 @@ class PhoneEstimate(NamedTuple):
     bin_snr: float  # the power over the noise in one bin of one branch
     offset_bins: float = 0.0
     coarse: bool = False
+    shape: Shape = Shape(0.0, 0.0, 0.0)  # peaks alone do not show it

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from prach.host.refine import _tuning as tuning
+from prach.host.refine._shape import shape
 from prach.host.refine.branches import decorrelated, usable_bins
 from prach.host.refine.cancellation import find_paths
 from prach.host.refine.estimate import PhoneEstimate
@@ -64,7 +65,8 @@ def estimates_from_bins(
             )
             powers *= (1 - excess) / _presence(fit, group.strongest, offset_bins)
             snr = float((powers / bin_noises).mean())
-            estimates.append(PhoneEstimate(group, unit * float(powers.mean()), snr, offset_bins))
+            power, seen = unit * float(powers.mean()), shape(fit, group, float(noises.mean()))
+            estimates.append(PhoneEstimate(group, power, snr, offset_bins, shape=seen))
     return estimates
 
 

@@ -69,6 +69,9 @@ def refine(
                 clipped=measurement.samples_clipped > 0,
                 number=occasion.number,
                 resource=cell.resource,
+                peak_excess_s=one.shape.peak_excess * lags.chip_s,
+                peak_sigma_s=one.shape.peak_sigma * lags.chip_s,
+                spread_s=one.shape.spread * lags.chip_s,
             )
         )
     return sorted(detections, key=lambda detection: (detection.preamble, detection.delay_s))

@@ -49,3 +49,29 @@ def test_white_noise_keeps_equal_weights_and_interference_loses_its_own():
     assert np.median(weights[400:]) == pytest.approx(1, rel=0.25)
     assert weights[600] < 0.05
     assert weights[700] == 0
+
+
+@pytest.mark.parametrize("turn_rad", [0.0, 2.0])
+def test_the_shape_is_that_of_the_summed_paths(turn_rad):
+    bench, rng = Bench.at_rate(SampleGrid(3)), np.random.default_rng(8)
+    paths = [Phone(9, 3e-6, 20.0), Phone(9, 3.2e-6, 14.0, phase_rad=turn_rad)]
+    (found,) = bench.detect(bench.sequence(paths, rng))
+
+    band_hz = 1250.0 * (bench.cell.first_bin + np.arange(839))
+    channel = sum(
+        10 ** (path.snr_db / 20)
+        * np.exp(1j * (path.phase_rad - 2 * np.pi * band_hz * path.delay_s))
+        for path in paths
+    )
+    delays_s = np.arange(2.8e-6, 3.3e-6, 1e-9)
+    caught = np.abs(np.exp(2j * np.pi * np.outer(delays_s, band_hz)) @ channel / 839) ** 2
+    left = 1 - caught.max() / np.mean(np.abs(channel) ** 2)
+    assert found.delay_s + found.peak_excess_s == pytest.approx(delays_s[caught.argmax()], abs=5e-9)
+    assert found.spread_s == pytest.approx(left**0.5 / (2 * np.pi * band_hz.std()), abs=3e-9)
+    assert 0 < found.peak_sigma_s < 1e-9
+
+
+def test_one_clean_path_has_no_spread():
+    bench = Bench.at_rate(SampleGrid(3))
+    (found,) = bench.detect(bench.sequence([Phone(9, 3e-6, 20.0)], np.random.default_rng(8)))
+    assert (found.peak_excess_s, found.peak_sigma_s, found.spread_s) == (0, found.sigma_s, 0)
