@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 from prach.model.cell import BaseCell
@@ -20,6 +21,9 @@ MIN_PASSES = 3  # of format 0, with no zeros between its samples
 MAX_PASSES = 48
 MAX_SPREAD = 4
 STANDARD_RATES_HZ = tuple(1_920_000 * n for n in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32))
+
+# N_TA,offset by its RRC name, in Ts, which is 64 Tc (TS 38.133 Table 7.1.2-2).
+_TIMING_ADVANCE_OFFSETS_TS = {"n0": 0, "n25600": 400, "n39936": 624}
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,22 @@ class SampleGrid:
     def sequence(self) -> slice:
         """What is left of a burst that has the format's own cyclic prefix, once that is removed."""
         return slice(self.prefix_samples, self.burst_samples)
+
+
+def timing_advance_offset_s(cell: BaseCell, name: str = "auto") -> Fraction:
+    """How long the uplink's frames begin before the downlink's.
+
+    `name` is SIB1's n-TimingAdvanceOffset. "auto" is what holds without that field: 624 Ts in LTE
+    TDD and none in LTE FDD (TS 36.211 8.1), and n25600 in NR.
+    """
+    key = name.strip().lower()
+    if key == "auto":
+        key = "n25600" if cell.rat == "nr" else "n39936" if cell.duplex == "tdd" else "n0"
+    offset_ts = _TIMING_ADVANCE_OFFSETS_TS.get(f"n{key.removeprefix('n')}")
+    if offset_ts is None:
+        choices = ", ".join(_TIMING_ADVANCE_OFFSETS_TS)
+        raise InputError(f"the timing-advance offset must be {choices} or auto, not {name!r}")
+    return Fraction(offset_ts, BASIC_RATE_HZ)
 
 
 def sequence_span(cell: BaseCell, grid: SampleGrid, number: int = 0) -> slice:

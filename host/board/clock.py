@@ -10,13 +10,13 @@ from prach.gateware.board.pulse_timer import PulseTimer
 from prach.gateware.board.receiver import Receiver
 from prach.gateware.board.registers import COUNT_BITS, PULSE_SAMPLES, TICKS_PER_CLOCK
 from prach.gateware.radio import Radio, clocks_per_sample
+from prach.host.board._leap_seconds import KNOWN_LEAP_SECONDS
 from prach.model.cell import BaseCell
 from prach.model.parameters import PHASE_BITS
 from prach.model.tables import BASIC_RATE_HZ, SFN_COUNT, SUBFRAMES_PER_FRAME
 from prach.model.timing import FRAME_ZERO, FrameTime, Occasion, SampleGrid
 
-# 1980-01-06 less the 18 leap seconds since. Another would move the SFN by 100, but no occasion.
-GPS_EPOCH_UNIX_S = 315_964_800 - 18
+GPS_EPOCH_UNIX_S = 315_964_800 - KNOWN_LEAP_SECONDS  # 1980-01-06, less the leap seconds since
 MOST_CRYSTAL_ERROR = 200e-6
 MOST_SCHEDULE_ERROR_S = 1e-6  # a long preamble's window opens 1.43 µs early
 
@@ -24,6 +24,7 @@ _SUBFRAME_S = Fraction(1, 1000)
 _FRAME_CYCLE_S = SFN_COUNT * SUBFRAMES_PER_FRAME * _SUBFRAME_S
 _KEPT_PULSES = 8
 _OVERDUE_PERIODS = 1.05
+_MOST_COASTING_PERIODS = 0.01  # a crystal that drifts by 1 ppm stays within this for hours
 # From the DATA_CLK edge that hands a sample over to the pulse timer's count of it.
 _LATENCY_TICKS = Fraction(
     TICKS_PER_CLOCK * (Radio.SYNC_LATENCY - 0.5 + Receiver.SOURCE_LATENCY)
@@ -52,6 +53,8 @@ class Pulse(NamedTuple):
 
 
 class Alignment(NamedTuple):
+    """The sample that is to begin the subframe `time`, and what holds from there on."""
+
     sample: int
     subframe_samples: Fraction | int
     carrier_step: int
@@ -60,14 +63,19 @@ class Alignment(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """What the pulses mean. The cell's frames begin `frame_offset_s` after those of GPS time."""
+    """What the pulses mean. The uplink's frames begin `frame_offset_s` after those of GPS time.
+
+    GPS time is `leap_seconds` ahead of the host's clock when listening begins.
+    """
 
     frame_offset_s: Fraction = Fraction(0)
     period_s: Fraction = Fraction(1)
+    leap_seconds: int = KNOWN_LEAP_SECONDS
 
     @property
     def origin_s(self) -> Fraction:
-        return GPS_EPOCH_UNIX_S + self.frame_offset_s
+        """A Unix time at which SFN 0 began."""
+        return GPS_EPOCH_UNIX_S + KNOWN_LEAP_SECONDS - self.leap_seconds + self.frame_offset_s
 
 
 class _Span(NamedTuple):
@@ -76,23 +84,31 @@ class _Span(NamedTuple):
     first: Fraction
     last: Fraction
     last_s: Fraction
+    steps_s: Fraction  # by which the host's clock had moved against the pulses until then
 
 
 class SampleClock:
     """Times are exact fractions of Unix time. Between two pulses they are interpolated.
 
-    `antennas` is the build's, however many are used.
+    The host's clock names each pulse's second. If it steps, times follow it, but the cell's frames
+    go on by the count of the pulses. `antennas` is the build's, however many are used.
     """
 
     def __init__(
         self, cell: BaseCell, grid: SampleGrid, timing: Timing, started_s: float, antennas: int = 1
     ) -> None:
         self._cell, self._antennas = cell, antennas
-        self._grid, self._timing, self._started_s = grid, timing, Fraction(started_s)
+        self._grid, self._timing, self.period_s = grid, timing, timing.period_s
+        # Where the samples began or came back: the first index, and a later one with its time.
+        self._starts = deque([(0, 0, Fraction(started_s))], maxlen=_KEPT_PULSES)
         self._period_samples = grid.rate_hz * timing.period_s
         self._run: deque[tuple[Pulse, Fraction]] = deque(maxlen=_KEPT_PULSES)  # with wall times
         self._spans: deque[_Span] = deque(maxlen=_KEPT_PULSES - 1)
+        self._waiting_since = 0  # the sample of the latest pulse, or of a start
+        self._unbroken = False  # the samples since the latest span
         self.rate_hz = Fraction(grid.rate_hz)
+        self.host_steps_s = Fraction(0)  # the sum of its steps against the pulses
+        self.host_error_s = 0.0  # how far it was ahead of the latest pulse
 
     @property
     def crystal_error(self) -> float:
@@ -102,14 +118,21 @@ class SampleClock:
         """The crystal drives both the local oscillator and the converter."""
         return -band_hz * self.crystal_error / (1 + self.crystal_error)
 
-    def add(self, pulse: Pulse, now_s: float) -> bool:
-        """Whether it came one period after the pulse before it."""
+    def add(self, pulse: Pulse, now_s: float, sample_count: int | None = None) -> bool:
+        """Whether it came one period after the pulse before it.
+
+        With the board's `sample_count` at `now_s`, it does not matter how late the pulse is read.
+        """
         period_s = self._timing.period_s
         if self._run and not self._follows(self._run[-1][0], pulse):
             self._run.clear()
-        self._run.append(
-            (pulse, math.floor(Fraction(now_s) / period_s + Fraction(1, 4)) * period_s)
+        age_s = (
+            period_s / 4 if sample_count is None else (sample_count - pulse.sample) / self.rate_hz
         )
+        came_s = Fraction(now_s) - age_s
+        wall_s = round(came_s / period_s) * period_s
+        self._run.append((pulse, wall_s))
+        self._waiting_since, self.host_error_s = pulse.sample, float(came_s - wall_s)
         if len(self._run) < 2:
             return False
         oldest, previous = self._run[0][0], self._run[-2][0]
@@ -122,7 +145,10 @@ class SampleClock:
         )
         # A pulse can only be read late, so the earliest reading names the second.
         time_s = min(wall_s + (pulse.number - each.number) * period_s for each, wall_s in self._run)
-        self._spans.append(_Span(before, position, time_s))
+        if self._unbroken and sample_count is not None:
+            self.host_steps_s += self._step_s(position, time_s)
+        self._spans.append(_Span(before, position, time_s, self.host_steps_s))
+        self._unbroken = True
         elapsed_s = (len(self._run) - 1) * period_s
         self.rate_hz = (position - first) / elapsed_s
         return True
@@ -130,10 +156,16 @@ class SampleClock:
     def interrupt(self) -> None:
         """The sample count has a gap, so the next pulse cannot be tied to the last."""
         self._run.clear()
+        self._unbroken = False
+
+    def resume(self, first_sample: int, sample_count: int, now_s: float) -> None:
+        """Samples came again from `first_sample` on. Until pulses do, the host times them."""
+        self._starts.append((first_sample, sample_count, Fraction(now_s)))
+        self._waiting_since = sample_count
 
     def overdue(self, sample_count: int) -> bool:
-        latest = self._run[-1][0].sample if self._run else 0
-        return sample_count - latest > _OVERDUE_PERIODS * self._period_samples
+        """Whether a pulse should have come by now."""
+        return sample_count - self._waiting_since > _OVERDUE_PERIODS * self._period_samples
 
     def awaits_pulse(self, occasion: Occasion, sample_count: int) -> bool:
         """Whether a pulse that is still to come would time the occasion."""
@@ -148,16 +180,16 @@ class SampleClock:
         (20 ns a millisecond at 20 ppm) is taken out of the beginning.
         """
         middle = self._middle(occasion)
-        time_s, tied = self._time_s(middle)
+        time_s, tied, steps_s = self._time_s(middle)
         time_s -= Fraction(middle - occasion.sample, self._grid.rate_hz)
         nominal_s = (occasion.sfn * SUBFRAMES_PER_FRAME + occasion.subframe) * _SUBFRAME_S
-        error_s = (time_s - self._timing.origin_s - nominal_s) % _FRAME_CYCLE_S
+        error_s = (time_s - steps_s - self._timing.origin_s - nominal_s) % _FRAME_CYCLE_S
         time_s += Fraction(self._cell.starts[occasion.number].burst_ts, BASIC_RATE_HZ)
         return time_s, tied and min(error_s, _FRAME_CYCLE_S - error_s) < MOST_SCHEDULE_ERROR_S
 
     def alignment(self, sample_count: int, band_hz: float) -> Alignment:
         """For a subframe a quarter of a period ahead. `band_hz` is the PRACH's radio frequency."""
-        latest, origin_s = self._spans[-1], self._timing.origin_s
+        latest, origin_s = self._spans[-1], self._timing.origin_s + self.host_steps_s
         soon_s = self._time_s(sample_count)[0] + self._timing.period_s / 4
         index = math.ceil((soon_s - origin_s) / _SUBFRAME_S)
         position = latest.last + (origin_s + index * _SUBFRAME_S - latest.last_s) * self.rate_hz
@@ -173,10 +205,22 @@ class SampleClock:
         sequence = occasion.sequence(self._cell, self._grid)
         return (sequence.start + sequence.stop) // 2
 
-    def _time_s(self, position: int) -> tuple[Fraction, bool]:
-        if not self._spans:
-            return self._started_s + position / self.rate_hz, False
-        for first, last, last_s in reversed(self._spans):
+    def _step_s(self, position: Fraction, time_s: Fraction) -> Fraction:
+        """The whole periods by which the host's time for a pulse differs from the samples'."""
+        latest = self._spans[-1]
+        periods = (position - latest.last) / self.rate_hz / self.period_s
+        if abs(periods - round(periods)) > _MOST_COASTING_PERIODS:  # the radio has paused
+            return Fraction(0)
+        return time_s - latest.last_s - round(periods) * self.period_s
+
+    def _time_s(self, position: int) -> tuple[Fraction, bool, Fraction]:
+        """Also whether it lies between two pulses, and the host's steps that the time includes."""
+        for first, last, last_s, steps_s in reversed(self._spans):
             if first <= position <= last:
-                return last_s - (last - position) / (last - first) * self._timing.period_s, True
-        return self._spans[-1].last_s + (position - self._spans[-1].last) / self.rate_hz, False
+                return last_s - (last - position) / (last - first) * self.period_s, True, steps_s
+        starts = (start for start in reversed(self._starts) if start[0] <= position)
+        began, known, known_s = next(starts, self._starts[0])
+        if self._spans and self._spans[-1].last >= began:
+            latest = self._spans[-1]
+            return latest.last_s + (position - latest.last) / self.rate_hz, False, latest.steps_s
+        return known_s + (position - known) / self.rate_hz, False, self.host_steps_s

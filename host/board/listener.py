@@ -1,15 +1,17 @@
 """A board on its radio's samples: reports in, arrivals in UTC out."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable
-from fractions import Fraction
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 from prach.gateware.board.registers import Source
+from prach.host.board._backlog import Backlog, Settled
+from prach.host.board._frame_doubt import WRONG_SECOND, shows_wrong_second, surely_skipped_frames
+from prach.host.board._timekeeper import Timekeeper
 from prach.host.board.board import Board
-from prach.host.board.clock import Pulse, SampleClock
+from prach.host.board.clock import SampleClock
 from prach.host.board.holding import samples_to_hold
 from prach.host.board.losses import Losses
 from prach.host.board.reception import Reception
@@ -18,12 +20,15 @@ from prach.host.records.arrival import UTC_TIME, Arrival
 from prach.model.timing import Occasion, SampleGrid
 
 USUAL_RATE_HZ = 30_720_000
-_NO_SAMPLES_S = 5.0
 _REFINED_PER_POLL = 8
-_MOST_SETTLED = 256
+_SERVE_EVERY_S = 0.02
+_HURRIED = "reports judged by their peaks alone, because this host is behind with refinement"
+_UNREAD = "reports dropped, because this host is too far behind"
 
 
 class HeardOccasion(NamedTuple):
+    """A board's report, and the phones that refinement found in it."""
+
     stamped: Stamped
     arrivals: list[Arrival]
 
@@ -62,14 +67,15 @@ class Listener:
                 f"warning: this cell can need {load:.2f} times the detector's time, so occasions "
                 f"may be dropped; this bitstream has {board.build.lanes} of at most 8 lanes"
             )
-        self.losses = Losses(board, note)
+        self._settings, self._backlog = settings, Backlog(self.grid.rate_hz)
+        self.losses = Losses(board, note, self._host_losses)
         self.capture_held = False
-        self._samples_due_s = now_s() + _NO_SAMPLES_S
         self._clock = SampleClock(cell, self.grid, reception.timing, now_s(), board.build.antennas)
-        self._waiting: deque[Stamped] = deque()
-        self._settled: deque[tuple[Stamped, Fraction, bool]] = deque()
-        self._frame_errors = board["frame_errors"]
-        self._locked: bool | None = None
+        self._keeper = Timekeeper(self.session, self._clock, self._band_hz, note, now_s)
+        self._waiting: deque[Stamped] = deque()  # for the pulse after them
+        self._heard: list[HeardOccasion] = []  # kept for `flush` if the board is lost in a `poll`
+        self._served_s = now_s()
+        self._ever_locked = self._told_of_wrong_second = False
 
     @property
     def crystal_offset_hz(self) -> float:
@@ -78,74 +84,86 @@ class Listener:
     @property
     def awaits_capture(self) -> bool:
         """Whether the occasion that the board holds has been fetched, but not yet given."""
-        pending = (*self._waiting, *(each[0] for each in self._settled))
+        pending = (*self._waiting, *self._backlog.reports())
         return any(stamped.held_at is not None for stamped in pending)
 
     def poll(self) -> list[HeardOccasion]:
-        """Occasions whose time is settled. Each waits for the pulse after it, if one is due.
+        """Serves the board, and gives up to 8 occasions whose time is settled.
 
-        It refines only a few at a time, so as to miss no pulse. When too many wait for that,
-        it leaves new reports to the board, which counts what it has no room for.
+        It goes on serving while another thread refines them. Call it again within half a second,
+        or use `follow`, which serves the board whatever its caller does.
         """
-        reports, pulse, self.capture_held = self.session.poll(len(self._settled) < _MOST_SETTLED)
-        now_s, count = self._now_s(), self.session.sample_count
-        self._waiting += reports
-        if pulse:
-            self._steer(pulse, now_s)
-        if self._clock.overdue(count):
-            self._set_locked(False)
-        if count == 0 and now_s > self._samples_due_s:
-            self._note("warning: no samples come from the radio; stop, and run `prach radio`")
-            self._samples_due_s = math.inf
-        self.losses.check()
+        self.serve()
+        with ThreadPoolExecutor(1) as refiner:
+            for _ in range(min(len(self._backlog), _REFINED_PER_POLL)):
+                work = refiner.submit(self._refine_and_keep)
+                while wait([work], _SERVE_EVERY_S).not_done:
+                    self._serve_if_due()
+                work.result()
+                self._serve_if_due()
+        heard, self._heard = self._heard, []
+        return heard
+
+    def serve(self) -> None:
+        """Follows the pulses and fetches reports. It refines nothing, so it is always quick.
+
+        An occasion waits for the pulse after it, if one is due, and is then `refine_next`'s.
+        """
+        self._served_s = self._now_s()
+        _, pulse, self.capture_held = self.session.poll(take_reports=False)
+        self._keeper.update(pulse)  # first, since the reports may keep the link for long
+        if self._keeper.locked and not self._ever_locked:
+            self._begin_gps_time()
+        self._waiting += self.session.take_reports()
+        count = self.session.sample_count
         while self._waiting and not self._clock.awaits_pulse(_occasion(self._waiting[0]), count):
             self._settle()
-        return [self._hear() for _ in range(min(len(self._settled), _REFINED_PER_POLL))]
+        self._backlog.shed(count)
+        self.losses.check()
 
-    def flush(self) -> list[HeardOccasion]:
-        """Gives up waiting for the next pulse. It does not need the board."""
-        while self._waiting:
-            self._settle()
-        return [self._hear() for _ in range(len(self._settled))]
-
-    def _settle(self) -> None:
-        stamped = self._waiting.popleft()
-        self._settled.append((stamped, *self._clock.place(_occasion(stamped))))
-
-    def _steer(self, pulse: Pulse, now_s: float) -> None:
-        earlier, self._frame_errors = self._frame_errors, self.session.board["frame_errors"]
-        if self._frame_errors != earlier:  # samples may be missing on either side of this pulse
-            self._clock.interrupt()
-        elif self._clock.add(pulse, now_s):
-            self.session.align(self._clock.alignment(self.session.sample_count, self._band_hz))
-            self._set_locked(True)
-        elif self._locked or pulse.number > 2:
-            self._set_locked(False)
-
-    def _set_locked(self, locked: bool) -> None:
-        if locked == self._locked:
-            return
-        self._locked = locked
-        if not locked:
-            self._note(
-                "warning: no pulse per second, or it does not fit the sample rate; "
-                "detections are flagged pps_lost"
-            )
-            return
-        self._note(
-            f"Locked to the pulses: the crystal is {self._clock.crystal_error * 1e6:+.3f} ppm off"
-        )
-        if self.carrier_hz is None:
-            self._note("warning: the carrier is unknown, so its offset stays; give --carrier")
-
-    def _hear(self) -> HeardOccasion:
-        stamped, time_s, tied = self._settled.popleft()
+    def refine_next(self) -> HeardOccasion | None:
+        """The oldest occasion whose time is settled. Another thread may `serve` meanwhile."""
+        if (settled := self._backlog.take()) is None:
+            return None
+        stamped, time_s, tied = settled
         second, rest_s = divmod(time_s, 1)
         arrivals = [
             Arrival.of(each, self._reception.cell, UTC_TIME, second, float(rest_s), not tied)
             for each in self._reception.detections(stamped.report, self.grid)
         ]
         return HeardOccasion(stamped, arrivals)
+
+    def flush(self) -> list[HeardOccasion]:
+        """Gives up waiting for the next pulse. It does not need the board."""
+        while self._waiting:
+            self._settle()
+        heard, self._heard = self._heard, []
+        return [*heard, *iter(self.refine_next, None)]
+
+    def _refine_and_keep(self) -> None:
+        if heard := self.refine_next():
+            self._heard.append(heard)
+
+    def _serve_if_due(self) -> None:
+        if abs(self._now_s() - self._served_s) >= _SERVE_EVERY_S:
+            self.serve()
+
+    def _settle(self) -> None:
+        stamped = self._waiting.popleft()
+        time_s, tied = self._clock.place(_occasion(stamped))
+        self._backlog.add(Settled(stamped, time_s, tied), self.session.sample_count)
+        if not self._told_of_wrong_second and shows_wrong_second(stamped.report, self._settings):
+            self._note(WRONG_SECOND)
+            self._told_of_wrong_second = True
+
+    def _begin_gps_time(self) -> None:
+        self._ever_locked = True
+        self.session.board.write(skipped_frames=surely_skipped_frames(self._settings))
+        if self.carrier_hz is None:
+            self._note("warning: the carrier is unknown, so its offset stays; give --carrier")
+
+    def _host_losses(self) -> dict[str, int]:
+        return {_HURRIED: self._backlog.trimmed, _UNREAD: self._backlog.dropped}
 
 
 def _occasion(stamped: Stamped) -> Occasion:

@@ -1,7 +1,7 @@
-"""Tells the user what the board and the link have lost."""
+"""Tells the user what the board, the link and the host have lost."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from prach.host.board.board import Board
 
@@ -16,21 +16,28 @@ _REPEATS = "requests repeated because of line errors"
 
 
 class Losses:
-    """`totals` count from when this was made."""
+    """`totals` count from when this was made. `of_host` gives further ones, by their meaning."""
 
-    def __init__(self, board: Board, note: Callable[[str], None]) -> None:
-        self._board, self._note = board, note
+    def __init__(
+        self,
+        board: Board,
+        note: Callable[[str], None],
+        of_host: Callable[[], Mapping[str, int]] = dict,
+    ) -> None:
+        self._board, self._note, self._of_host = board, note, of_host
         self._frame_errors = board["frame_errors"]  # the only one that `start` leaves alone
         self._due = time.monotonic() + _EVERY_S
         self.totals: dict[str, int] = {}
 
     def check(self, at_once: bool = False) -> None:
+        """Warns of each total that has grown. Unless `at_once`, it looks only every 2 s."""
         if not at_once and time.monotonic() < self._due:
             return
         counts = self._board.read(*_MEANINGS)
         counts["frame_errors"] = (counts["frame_errors"] - self._frame_errors) % (1 << 32)
         totals = {_MEANINGS[name]: count for name, count in counts.items()}
         totals[_REPEATS] = self._board.link.repeats
+        totals |= self._of_host()
         for meaning, count in totals.items():
             if count != self.totals.get(meaning, 0):
                 self._note(f"warning: {meaning}: {count:,} so far")

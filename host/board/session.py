@@ -34,6 +34,7 @@ from prach.model.settings import TABLE_FIELDS, Settings
 from prach.model.timing import FRAME_ZERO, FrameTime
 
 _PULSE = ("pulse_count", "pulse_sample", "pulse_tick", "pulse_sum", "radio_phase")
+_PULSE_READINGS = 3
 _SAMPLE_MASK = (1 << SAMPLE_BITS) - 1
 
 
@@ -66,7 +67,7 @@ class Session:
         if source is Source.RADIO:
             board.require_radio()
         self.board, self._antennas = board, settings.combining.antennas
-        self.sample_count = self._tail = self._pulse_count = 0
+        self.sample_count = self._head = self._tail = self._pulse_count = 0
         self._token = 1 + secrets.randbelow((1 << WORD_BITS) - 1)
         board.write(source=Source.NONE, session=self._token)
         board.write(
@@ -94,14 +95,18 @@ class Session:
         )
 
     def poll(self, take_reports: bool = True) -> News:
+        """Reads the board's state. Reports that it does not take are left to `take_reports`."""
         state = self.board.read("session", "progress", "queue_head", *_PULSE, "capture_held")
         self._require_ours(state["session"])
         moved = state["progress"] - (self.sample_count >> PROGRESS_SHIFT)
         self.sample_count += moved % (1 << WORD_BITS) << PROGRESS_SHIFT
         pulse = self._new_pulse([state[name] for name in _PULSE])
-        if not take_reports:
-            return News([], pulse, False)
-        return News(self._take(state["queue_head"]), pulse, bool(state["capture_held"]))
+        self._head = state["queue_head"]
+        return News(self.take_reports() if take_reports else [], pulse, bool(state["capture_held"]))
+
+    def take_reports(self) -> list[Stamped]:
+        """Those that the last `poll` saw waiting. On a serial line this can take 0.7 s."""
+        return self._take(self._head)
 
     def replay(self, samples: np.ndarray) -> None:
         """Plays 12-bit integers, (2, n) or (2, antennas, n), a memory's worth at a time."""
@@ -138,7 +143,11 @@ class Session:
     def _new_pulse(self, values: list[int]) -> Pulse | None:
         if values[0] == self._pulse_count:
             return None
-        if values != list(self.board.read(*_PULSE).values()):  # one came during the burst
+        for _ in range(_PULSE_READINGS):  # one may come during a burst, and spoil it
+            earlier, values = values, list(self.board.read(*_PULSE).values())
+            if values == earlier:
+                break
+        else:
             return None
         self._pulse_count, sample, tick, total, phase = values
         return Pulse(self._pulse_count, self._unwrapped(sample), tick, total, phase)

@@ -1,5 +1,6 @@
 """Options of the commands that use a board. Nothing heavy is imported, so --help stays quick."""
 
+import time
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +11,7 @@ from prach.host import console
 from prach.host.commands.options import parse_hertz, parse_number, parse_start
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
-from prach.model.timing import SampleGrid
+from prach.model.timing import SampleGrid, timing_advance_offset_s
 
 if TYPE_CHECKING:
     from prach.host.board.reception import Reception
@@ -33,6 +34,19 @@ CfoOption = Annotated[
 FrameOffsetOption = Annotated[
     str,
     typer.Option(metavar="US", help="How long after GPS time's frames the cell's begin, in µs."),
+]
+_TaOffsetOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="auto|n0|n25600|n39936",
+        help="The uplink leads by this timing-advance offset; --frame-offset is the downlink's.",
+    ),
+]
+_LeapSecondsOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=0, max=255, help="GPS time less UTC [default: from the system's table]."
+    ),
 ]
 StationOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The receiver's name [default: PORT's].")
@@ -69,6 +83,16 @@ def warn_of_unwatched(cell: "BaseCell") -> None:
         )
 
 
+def _warn_of_timing_advance(reception: "Reception", ta_offset: str | None) -> None:
+    """Overlooking the offset gives wrong preambles, and nothing else would show it."""
+    lead_s = timing_advance_offset_s(reception.cell)
+    if lead_s and ta_offset is None and not reception.timing.frame_offset_s:
+        console.note(
+            f"This cell's uplink usually leads its downlink by {float(lead_s) * 1e6:.1f} µs. "
+            "If its downlink is on GPS time, give --ta-offset auto"
+        )
+
+
 def parse_reception(
     port: str,
     cell: "BaseCell",
@@ -82,7 +106,10 @@ def parse_reception(
     frame_offset: str,
     antennas: int | None,
     bins: bool = True,
+    ta_offset: str | None = None,
+    leap_seconds: int | None = None,
 ) -> "Reception":
+    from prach.host.board._leap_seconds import leap_seconds_at
     from prach.host.board.board import Tuning
     from prach.host.board.clock import Timing
     from prach.host.board.reception import Reception
@@ -93,6 +120,11 @@ def parse_reception(
     carrier_hz = None if carrier is None else round(parse_hertz(carrier, "--carrier"))
     if carrier_hz is not None and not CARRIER_RANGE_HZ[0] <= carrier_hz <= CARRIER_RANGE_HZ[1]:
         raise InputError(f"--carrier {carrier} is no radio frequency: write it as 1950e6 or 1950M")
+    offset_s = Fraction(parse_number(frame_offset, "--frame-offset")) / 1_000_000
+    if ta_offset is not None:
+        offset_s -= timing_advance_offset_s(cell, ta_offset)
+    if leap_seconds is None:
+        leap_seconds = leap_seconds_at(time.time())
     return Reception(
         cell,
         Path(port).name if station is None else station,
@@ -101,6 +133,6 @@ def parse_reception(
         pfa,
         parse_hertz(cfo, "--cfo"),
         bins,
-        Timing(Fraction(parse_number(frame_offset, "--frame-offset")) / 1_000_000),
+        Timing(offset_s, leap_seconds=leap_seconds),
         antennas,
     )

@@ -32,6 +32,8 @@ def capture(
     resource: board_options.ResourceOption = None,
     antennas: board_options.AntennasOption = None,
     json: options.JsonOption = False,
+    ta_offset: board_options._TaOffsetOption = None,
+    leap_seconds: board_options._LeapSecondsOption = None,
 ) -> None:
     """Wait until a board hears a phone, and save that occasion's samples as SigMF."""
     from prach.host.board import open_board
@@ -42,11 +44,13 @@ def capture(
     watched = board_options.read_watched_cell(cell, n_prb, resource)
     reception = board_options.parse_reception(
         port, watched, station=station, rate=rate, carrier=carrier, start=start, cfo=cfo, pfa=pfa,
-        frame_offset=frame_offset, antennas=antennas,
+        frame_offset=frame_offset, antennas=antennas, ta_offset=ta_offset,
+        leap_seconds=leap_seconds,
     )  # fmt: skip
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: there is no folder {out.parent}")
     board_options.warn_of_unwatched(watched)
+    board_options._warn_of_timing_advance(reception, ta_offset)
     with open_board(port) as board:
         listener = Listener(board, reception, console.note, capturing=True)
         console.note(f"Waiting for a phone on {port}")

@@ -39,6 +39,8 @@ def listen(
     ] = None,
     datatype: options.DatatypeOption = None,
     json: options.JsonOption = False,
+    ta_offset: board_options._TaOffsetOption = None,
+    leap_seconds: board_options._LeapSecondsOption = None,
 ) -> None:
     """Print the phones that a board hears, until Ctrl-C."""
     from prach.host.board.following import follow
@@ -52,6 +54,7 @@ def listen(
     reception = board_options.parse_reception(
         port, watched, station=station, rate=None if replay else rate, carrier=carrier, start=start,
         cfo=cfo, pfa=pfa, frame_offset=frame_offset, antennas=antennas, bins=bins,
+        ta_offset=ta_offset, leap_seconds=leap_seconds,
     )  # fmt: skip
     if datatype and not replay:
         raise InputError("--datatype describes the recording of --replay, and there is none")
@@ -69,6 +72,7 @@ def listen(
             arrivals = replay_recording(port, reception, every, streams(every, gaps=False))
         else:
             board_options.warn_of_unwatched(watched)
+            board_options._warn_of_timing_advance(reception, ta_offset)
             arrivals = follow(port, reception, console.note, stack.enter_context(stop_requests()))
         append = stack.enter_context(open_log(log, console.note)) if log else None
         for arrival in itertools.islice(stack.enter_context(closing(arrivals)), count):

@@ -24,8 +24,8 @@ class Link(Protocol):
 
 def require_version(name: str, version: int) -> None:
     """Refuses a board whose protocol this host does not speak."""
-    if version != PROTOCOL_VERSION:
+    if not 1 <= version <= PROTOCOL_VERSION:
         raise InputError(
             f"{name}: the board speaks protocol version {version}, and this release speaks "
-            f"{PROTOCOL_VERSION}; build and load the bitstream again with this release"
+            f"up to {PROTOCOL_VERSION}; build and load the bitstream again with this release"
         )

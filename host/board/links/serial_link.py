@@ -1,12 +1,12 @@
 """A board's bus over a line that may damage bytes."""
 
 import random
+import threading
 import time
 from collections.abc import Sequence
 from typing import Protocol
 
 from prach.gateware.board.protocol import BURST_WORDS, HEAD_FIELDS, Kind
-from prach.gateware.board.registers import PROTOCOL_VERSION
 from prach.host.board.links.frames import FrameParser, encode_frame
 from prach.host.board.links.link import BoardLost, require_version
 from prach.model.fields import pack, unpack
@@ -14,6 +14,7 @@ from prach.model.fields import pack, unpack
 REPLY_S = 0.5
 QUIET_S = 0.02  # after a damaged frame, whose rest may still be on its way
 PATIENCE_S = 4.0
+_FRAME_VERSION = 1  # every board takes it; the register `protocol_version` says what else it can
 _SEQUENCES = 1 << HEAD_FIELDS[-1].bits
 
 
@@ -36,18 +37,22 @@ class SerialLink:
         self._sequence = random.randrange(_SEQUENCES)
         self._burst = BURST_WORDS
         self._heard = False
+        self._turn = threading.Lock()  # `follow` serves the board from a thread of its own
 
     def read(self, address: int, count: int) -> list[int]:
         words: list[int] = []
-        while len(words) < count:
-            words += self._request(Kind.READ, address + len(words), [0] * (count - len(words)))
+        with self._turn:
+            while len(words) < count:
+                words += self._request(Kind.READ, address + len(words), [0] * (count - len(words)))
         return words
 
     def write(self, address: int, words: Sequence[int]) -> None:
         """A single word is written exactly once. One of several may be written twice."""
         done = 0
-        while done < len(words):
-            done += len(self._request(Kind.WRITE, address + done, words[done : done + BURST_WORDS]))
+        with self._turn:
+            while done < len(words):
+                burst = words[done : done + BURST_WORDS]
+                done += len(self._request(Kind.WRITE, address + done, burst))
 
     def _request(self, kind: Kind, address: int, words: Sequence[int]) -> Sequence[int]:
         """Carries out as much as one burst holds, and gives the words read or written."""
@@ -57,7 +62,7 @@ class SerialLink:
                 count = min(len(words), self._burst)
                 self._sequence = (self._sequence + 1) % _SEQUENCES
             head = {"kind": kind, "last": count - 1, "sequence": self._sequence}
-            opening = [pack(HEAD_FIELDS, head | {"version": PROTOCOL_VERSION}), address]
+            opening = [pack(HEAD_FIELDS, head | {"version": _FRAME_VERSION}), address]
             written = words[:count] if kind is Kind.WRITE else []
             self._line.send(encode_frame([*opening, *written]))
             reply = self._await(opening, count - len(written), deadline)
