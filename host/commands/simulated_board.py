@@ -52,6 +52,7 @@ def board(
             build,
             lambda: radio_samples(subframes(source, the_cell, grid, first), grid),
             announce=console.note,
+            has_chip=True,
         )
         stack.enter_context(simulated)
         carrier_hz = source.center_frequency_hz or 0

@@ -14,7 +14,7 @@ from prach.model.parameters import Build
 
 # At 921,600 baud a simulation would take seconds over each report.
 BIT_CLOCKS = MIN_BIT_CLOCKS
-_HARNESS = ("harness.v", "driver.cpp")
+_HARNESS = ("harness.v", "ad9361.v", "driver.cpp")
 
 
 def compiled_receiver(build: Build, announce: Announce) -> Path:

@@ -1,4 +1,4 @@
-// Runs the Verilated receiver in steps that simulation.py asks for on standard input.
+// Runs the Verilated receiver in steps that simulated_board.py asks for on standard input.
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -66,6 +66,7 @@ int main(int, char** arguments) {
     VerilatedContext context;
     context.threads(1);
     Vharness board{&context};
+    board.has_chip = atoi(arguments[6]);
     std::deque<uint16_t> pins;
     std::deque<double> pps_edges;  // like `elapsed_ns`, from the first pin value
     uint64_t half_clocks = 0, radio_clocks = 0;

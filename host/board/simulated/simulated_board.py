@@ -40,6 +40,7 @@ class SimulatedBoard:
     `signal` gives blocks for `encode_pins`, and is called again at each start of the receiver.
     Without `crystals` they come at the radio's highest rate, and wait while the detector or the
     link is behind. `pulses_s` count from the DATA_CLK edge at which the first frame is at the pins.
+    With `has_chip`, a model of the AD9361 answers on SPI.
     """
 
     def __init__(
@@ -49,13 +50,14 @@ class SimulatedBoard:
         crystals: Crystals | None = None,
         pulses_s: Sequence[float] = (),
         announce: Announce = lambda _: None,
+        has_chip: bool = False,
     ) -> None:
         self._pausing = 0 if crystals else _mask("busy", "backlog")
         rate_hz, clock_hz = crystals or Crystals(SampleGrid(MAX_PASSES).rate_hz)
         data_clk_ns = 1e9 / (rate_hz * clocks_per_sample(build.antennas))
         arguments = (1e9 / clock_hz, data_clk_ns, BIT_CLOCKS, _mask("receiving"), self._pausing)
         self._process = subprocess.Popen(
-            [compiled_receiver(build, announce), *map(repr, arguments)],
+            [compiled_receiver(build, announce), *map(repr, arguments), str(int(has_chip))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for us; it ends with its input
