@@ -3,7 +3,7 @@
 import math
 
 from prach.model.combining import SINGLE, Combining
-from prach.model.parameters import CLOCK_HZ, FINE_PASSES, LEVEL_SWEEPS, MAX_ROOTS
+from prach.model.parameters import CLOCK_HZ, FINE_PASSES, LEVEL_SWEEPS, MAX_ROOTS, SEARCH_PASSES
 from prach.model.tables import SEQUENCE_LENGTH, SUBFRAME_S
 from prach.model.timing import FFT_POINTS
 
@@ -14,6 +14,7 @@ _SWEEP_END_CLOCKS = 20
 _RANK_CLOCKS = MAX_ROOTS + 10
 _SCAN_CLOCKS = 1400  # every group of cells, each with the mask's width on both sides
 _PEAK_CLOCKS = 150
+_VERDICT_CLOCKS = 100  # comparing two windows, and the steps between their transforms
 
 
 def _transform_clocks(passes: int, lanes: int, times: int) -> int:
@@ -43,6 +44,24 @@ def occasion_clocks(
         + refined_roots * (_transform_clocks(FINE_PASSES, lanes, combining.looks) + _SCAN_CLOCKS)
         + _PEAK_CLOCKS
         + bins
+    )
+
+
+def window_clocks(
+    passes: int, roots: int, lanes: int, combining: Combining, length: int, *, peak: bool
+) -> int:
+    """For one window of a search at one frequency position, with noise alone or with a peak.
+
+    A peak is refined, and is looked for in both neighbours. The window may then be reported.
+    """
+    bins = length * combining.branches
+    for_peak = 3 * _transform_clocks(SEARCH_PASSES, lanes, combining.looks) + _PEAK_CLOCKS + bins
+    return (
+        forward_clocks(passes, lanes, combining.symbols)
+        + LEVEL_SWEEPS * (bins + _SWEEP_END_CLOCKS)
+        + _transform_clocks(roots, lanes, combining.looks)
+        + _VERDICT_CLOCKS
+        + peak * for_peak
     )
 
 

@@ -19,4 +19,15 @@ class Counters:
     bins_saturated: int = bit_field(32, "Sum of that field over all reports")
 
 
+@dataclass(frozen=True)
+class SearchCounters:
+    """The further counters of a build with `search`. A window counts once for all positions."""
+
+    windows_searched: int = bit_field(32, "Windows searched at every frequency position")
+    windows_dropped: int = bit_field(
+        32, "Windows lost to overload, a stalled output or bad settings"
+    )
+
+
 COUNTER_FIELDS = describe(Counters)
+SEARCH_COUNTER_FIELDS = describe(SearchCounters)

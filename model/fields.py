@@ -13,9 +13,9 @@ class Field(NamedTuple):
     meaning: str
 
 
-def bit_field(bits: int, meaning: str) -> Any:
+def bit_field(bits: int, meaning: str, default: Any = dataclasses.MISSING) -> Any:
     """Declares a dataclass field that `describe` will list."""
-    return dataclasses.field(metadata={"bits": bits, "meaning": meaning})
+    return dataclasses.field(default=default, metadata={"bits": bits, "meaning": meaning})
 
 
 def describe(record: type) -> tuple[Field, ...]:

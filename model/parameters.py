@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from prach.model.errors import InputError
 from prach.model.tables import SEQUENCE_LENGTH
-from prach.model.timing import FFT_POINTS, MAX_PASSES, MIN_PASSES
+from prach.model.timing import FFT_POINTS, MAX_PASSES, MIN_PASSES, STEP_SUBFRAME_SAMPLES
 
 CLOCK_HZ = 200_000_000
 
@@ -46,6 +46,11 @@ MAX_STARTS = 14  # occasions that begin in one subframe
 START_BITS = 16
 MAX_STRETCHES = 4
 MAX_ANTENNAS = 2
+MAX_RESOURCES = 8  # frequency positions
+
+# A search only has to find a peak's height, and 8 lags to a cell lose 0.04 dB of it at most.
+SEARCH_PASSES = 8
+SEARCH_LAGS = SEARCH_PASSES * FFT_POINTS
 
 LANE_CHOICES = (1, 2, 4, 8)
 
@@ -59,6 +64,8 @@ class Build:
     # Repeats, length 139, restricted sets, and rates that are no multiple of 1.28 Msps.
     all_formats: bool = False
     antennas: int = 1
+    # Bursts at unknown times, all 838 roots, and several frequency positions.
+    search: bool = False
 
     def __post_init__(self) -> None:
         if not MIN_PASSES <= self.max_passes <= MAX_PASSES:
@@ -82,6 +89,11 @@ class Build:
     def max_sequence_samples(self) -> int:
         """The longest sequence that it accepts, without its cyclic prefix."""
         return self.max_stretches * self.max_passes * FFT_POINTS
+
+    @property
+    def spare_samples(self) -> int:
+        """With `search` it holds this much beyond the longest sequence: 1 ms at its top rate."""
+        return self.max_passes * STEP_SUBFRAME_SAMPLES
 
     @property
     def max_bins(self) -> int:

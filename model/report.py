@@ -44,6 +44,7 @@ class Report:
     branch_bits: int = bit_field(2, "There are 2^branch_bits branches")
     peaks: tuple[Peak, ...] = ()  # strongest first
     bins: tuple[tuple[int, int], ...] | None = None  # (I, Q) by branch, then by frequency
+    resource: int = bit_field(3, "Which of the watched frequency positions", default=0)
 
 
 HEADER_FIELDS = (
@@ -76,7 +77,7 @@ def encode_report(report: Report) -> list[int]:
     words = _split(pack(HEADER_FIELDS, vars(report) | framing), HEADER_WORDS)
     for peak in report.peaks:
         words += _split(pack(PEAK_FIELDS, asdict(peak)), PEAK_WORDS)
-    return words + [i & 0xFFFF | (q & 0xFFFF) << 16 for i, q in report.bins or ()]
+    return words + _bin_words(report.bins)
 
 
 def decode_report(words: Sequence[int]) -> Report:
@@ -96,8 +97,16 @@ def decode_report(words: Sequence[int]) -> Report:
         Peak(**unpack(PEAK_FIELDS, _join(words[start : start + PEAK_WORDS])))
         for start in range(HEADER_WORDS, bins_start, PEAK_WORDS)
     )
-    pairs = np.array(words[bins_start:], "<u4").view("<i2").reshape(-1, 2).tolist()
-    return Report(**header, peaks=peaks, bins=tuple(map(tuple, pairs)) if has_bins else None)
+    return Report(**header, peaks=peaks, bins=_bins(words[bins_start:]))
+
+
+def _bin_words(bins: Sequence[tuple[int, int]] | None) -> list[int]:
+    return [i & 0xFFFF | (q & 0xFFFF) << 16 for i, q in bins or ()]
+
+
+def _bins(words: Sequence[int]) -> tuple[tuple[int, int], ...] | None:
+    pairs = np.array(words, "<u4").view("<i2").reshape(-1, 2).tolist()
+    return tuple(map(tuple, pairs)) or None
 
 
 def _split(packed: int, count: int) -> list[int]:

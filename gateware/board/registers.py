@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
-from prach.model.counters import COUNTER_FIELDS
+from prach.model.counters import COUNTER_FIELDS, SEARCH_COUNTER_FIELDS
 from prach.model.fields import Field
 from prach.model.parameters import MAX_PEAKS, MAX_ROOTS, PHASE_BITS, Build
 from prach.model.report import HEADER_WORDS, PEAK_WORDS, word_count
+from prach.model.search_settings import SEARCH_FIELDS
 from prach.model.settings import SETTING_FIELDS
 from prach.model.timing import STEP_SUBFRAME_SAMPLES
 
 IDENTITY = int.from_bytes(b"PRCH")
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
+# Serial frames have not changed since this version, so boards of every version answer it.
+FRAME_VERSION = 1
 
 # Addresses count 32-bit words.
 WORD_BITS = 32
@@ -158,6 +161,13 @@ _DECLARATION = {
     ),
     "Counters since `clear`": tuple((*field, _R) for field in RECEIVER_COUNTERS),
     "Counters since reset": tuple((*field, _R) for field in BOARD_COUNTERS),
+    # Version 1 ends here.
+    "Search": (
+        ("can_search", 1, "The build has `search`. Without it, the settings below do nothing", _R),
+        ("samples_wait", 1, "Kept for the host: the board is simulated, and is never overrun", _W),
+        *((*field, _W) for field in SEARCH_FIELDS),
+        *((*field, _R) for field in SEARCH_COUNTER_FIELDS),
+    ),
 }
 
 

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from prach.gateware.board.bus import Bus
 from prach.gateware.board.framing import FrameParser, Framer
 from prach.gateware.board.protocol import BURST_WORDS, HEAD_FIELDS, Kind
-from prach.gateware.board.registers import PROTOCOL_VERSION, WORD_BITS
+from prach.gateware.board.registers import FRAME_VERSION, PROTOCOL_VERSION, WORD_BITS
 from prach.gateware.board.uart import Uart
 from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import link, record_layout
@@ -27,7 +27,7 @@ class SerialLink(wiring.Component):
         rx: The line from the host: asynchronous, and high when idle.
         tx: The line to the host; a bit lasts `bit_clocks`.
         bus: One request for each word that a frame reads or writes.
-        refused: Pulses for each frame that is damaged or of another version.
+        refused: Pulses for each frame that is damaged or of an unknown version.
     """
 
     rx: In(1, init=1)
@@ -55,9 +55,8 @@ class SerialLink(wiring.Component):
         request, reply = self.bus.request, framer.i
         is_write, is_read = head.kind == Kind.WRITE, head.kind == Kind.READ
         due = delayed(m, Mux(is_write, head.last + 1, 0) + _OVERHEAD_WORDS)
-        proper = delayed(
-            m, (received == due) & (head.version == PROTOCOL_VERSION) & (is_write | is_read)
-        )
+        known = head.version.matches(*range(FRAME_VERSION, PROTOCOL_VERSION + 1))
+        proper = delayed(m, (received == due) & known & (is_write | is_read))
         repeated = delayed(m, has_previous & (head.sequence == previous))
         final = delayed(m, index == head.last)
         fetched = Signal(WORD_BITS, reset_less=True)

@@ -16,7 +16,8 @@ from prach.model.errors import InputError
 
 # The gateware takes its parameters from these parts of the model.
 _MODEL_SOURCES = (
-    "budget", "counters", "fields", "parameters", "report", "settings", "tables", "timing",
+    "budget", "counters", "fields", "parameters", "report", "search_settings", "settings",
+    "tables", "timing", "window_report",
 )  # fmt: skip
 _HARNESS_SOURCES = ("harness.v", "driver.cpp", "simulators.py")
 

@@ -7,12 +7,13 @@ PAGE = DOCS / "registers.md"
 _LAST_ROW = r.TABLE_BASE + r.TABLE_WORDS - 1
 _OPENING = f"""# Registers
 
-`python -m tests.board.register_page` writes this page from `gateware/board/registers.py`, which
+`python -m tests.gateware.register_page` writes this page from `gateware/board/registers.py`, which
 also gives the decoder and the host their addresses. [Protocol](protocol.md) says how to use them.
 
 Addresses count 32-bit words; the offset in BAR0 is four times as much. Whatever can be written is 0
 after reset. Reading has no effect, and unused addresses read as 0. A register of over 32 bits takes
 several words, the lowest first. Writing a *command* register also sets something off.
+A board of protocol version 1 lacks the registers under [Search](#search), and reads them as 0.
 
 | Addresses | Hold |
 | --- | --- |
