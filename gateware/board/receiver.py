@@ -7,7 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from prach.gateware.board.bus import BusCrossing
+from prach.gateware.board.bus import Bus, BusCrossing
 from prach.gateware.board.completer import Completer, PciePins
 from prach.gateware.board.decoder import Decoder
 from prach.gateware.board.protocol import BAUD
@@ -29,7 +29,7 @@ from prach.gateware.board.serial_link import SerialLink
 from prach.gateware.board.stamper import Stamper
 from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.detector import Detector
-from prach.gateware.layouts import is_scheduled
+from prach.gateware.layouts import flow, is_scheduled, samples_layout
 from prach.gateware.layouts import link as link_streams
 from prach.gateware.radio import Radio, RadioPins
 from prach.model.counters import COUNTER_FIELDS
@@ -85,6 +85,9 @@ class Receiver(wiring.Component):
         uart_rx: With link="uart", the line from the host: asynchronous, and high when idle.
         uart_tx: With link="uart", the line to the host; a bit lasts `bit_clocks`.
         pcie: With link="pcie", `PciePins`, all in domain `pcie`. BAR0 has `BAR_BYTES`.
+        bus: With link="bus", the parent's requests. It also gives the samples, on `i`.
+        i: With link="bus", in place of `radio`: samples in `sync`, at least 3 clocks apart.
+        waiting: With link="bus", high while the queue holds words that the host has not taken.
     """
 
     # From `Radio.o` to the pulse timer.
@@ -97,14 +100,17 @@ class Receiver(wiring.Component):
         radio: bool = True,
         bit_clocks: int = BIT_CLOCKS,
     ) -> None:
-        if link not in LINKS:
+        if link not in (*LINKS, "bus"):
             raise InputError(f"the link must be uart or pcie, not {link!r}")
         self.build, self.link, self.has_radio, self._bit_clocks = build, link, radio, bit_clocks
         members = {"pps": In(1), "leds": Out(LEDS.size)}
-        if radio:
+        if radio and link != "bus":
             members["radio"] = Out(RadioPins())
         if link == "uart":
             members |= {"uart_rx": In(1, init=1), "uart_tx": Out(1, init=1)}
+        elif link == "bus":
+            samples = flow(samples_layout(build.antennas))
+            members |= {"bus": In(Bus()), "i": In(samples), "waiting": Out(1)}
         else:
             members["pcie"] = Out(PciePins())
         super().__init__(members)
@@ -275,6 +281,10 @@ class Receiver(wiring.Component):
         ]
 
     def _add_link(self, m: Module, decoder: Decoder) -> None:
+        if self.link == "bus":
+            wiring.connect(m, wiring.flipped(self.bus), decoder.bus)
+            m.d.sync += self.waiting.eq(decoder.values.queue_head != decoder.values.queue_tail)
+            return
         if self.link == "uart":
             m.submodules.link = serial = SerialLink(self._bit_clocks)
             wiring.connect(m, serial.bus, decoder.bus)
@@ -293,6 +303,10 @@ class Receiver(wiring.Component):
             m.d.sync += decoder.values.requests_refused.eq(decoder.values.requests_refused + 1)
 
     def _add_radio(self, m: Module, decoder: Decoder) -> Any:
+        if self.link == "bus":
+            with m.If(self.i.valid):
+                m.d.sync += decoder.values.radio_samples.eq(decoder.values.radio_samples + 1)
+            return self.i
         m.submodules.radio = radio = Radio(self.build.antennas)
         wiring.connect(m, wiring.flipped(self.radio), radio.pins)
         values = decoder.values

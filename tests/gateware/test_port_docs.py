@@ -29,7 +29,7 @@ ARGUMENTS = {
     **dict.fromkeys(("domain", "i_domain"), "other"),
 }
 # The arguments with which a block has other ports than usual.
-VARIANTS = {"Receiver": [{"link": "uart"}, {"link": "pcie"}]}
+VARIANTS = {"Receiver": [{"link": "uart"}, {"link": "pcie"}, {"link": "bus"}]}
 
 
 def blocks():
