@@ -13,6 +13,7 @@ from prach.model.waveform import Phone, burst
 USUAL_CARRIER_HZ = 1.75e9  # the middle of band 3's uplink
 PHONE_POWER_DBM = 23.0  # power class 3
 NOISE_FIGURE_DB = 5.0
+LATEST_PATH_S = 100e-6  # after the straight line
 _THERMAL_DBM_PER_HZ = -174.0
 
 
@@ -22,14 +23,9 @@ class Paths(NamedTuple):
     delays_s: np.ndarray  # (..., path), after the straight line's
     gains: np.ndarray  # (..., antenna, path): complex voltage gains, for two antennas
 
-    @classmethod
-    def direct(cls, gain: float = 1.0) -> "Paths":
-        """The straight line alone."""
-        return cls(np.zeros(1), np.full((2, 1), gain, complex))
-
     def link(self, index: int) -> "Paths":
-        """One link, without its unused paths."""
-        used = self.gains[index, 0] != 0
+        """One link, without its unused paths or the rare one that is too late to draw."""
+        used = (self.gains[index, 0] != 0) & (self.delays_s[index] <= LATEST_PATH_S)
         return Paths(self.delays_s[index, used], self.gains[index][:, used])
 
     @property

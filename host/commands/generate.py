@@ -58,7 +58,8 @@ def generate(
     json: options.JsonOption = False,
     _help: options.HelpOption = False,
     channel: Annotated[
-        str | None, _air("NAME", "AWGN (default), EPA, EVA, ETU or TDLC300, as in ETU70.")
+        str | None,
+        _air("NAME", "AWGN (default), EPA, EVA, ETU or TDLC300, as in ETU70. Scenes: UMi, UMa."),
     ] = None,
     tone: Annotated[list[str] | None, _air("HZ:DB", "A tone; at 0 Hz, a DC offset.")] = None,
     uplink: Annotated[
@@ -110,7 +111,7 @@ def generate(
         SampleGrid.from_rate(BASIC_RATE_HZ, the_cell.format),
         (*given, *sources.random_phones(the_cell, random_count, snr, seed, given)),
         occasions or 1,
-        channel=None if channel is None else parse_channel(channel),
+        channel=None if channel is None or scene else parse_channel(channel),
         tones=tuple(map(sources.parse_tone, tone or ())),
         traffic=tuple(map(sources.parse_traffic, uplink or ())),
         noisy=noise,
@@ -123,9 +124,9 @@ def generate(
 
         the_scene = read_scene(scene, snr)
         if occasions is not None:
-            the_scene = replace(the_scene, occasions=occasions)
+            the_scene = replace(the_scene, occasions=occasions, duration_s=None)
         if channel is not None:
-            the_scene = replace(the_scene, channel=scenario.channel)
+            the_scene = the_scene.with_channel(channel)
         recordings = write_scene(out, the_scene, scenario, datatype.lower(), console.progress)
         _list_scene(the_scene, recordings, json)
         return
@@ -167,10 +168,13 @@ def _reading_options(sampling: "Sampling") -> list[str]:
 
 def _list_scene(scene: "Scene", recordings: list[Path], as_json: bool) -> None:
     from prach.host.generating.scenario import TRUTH_VERSION
+    from prach.host.generating.scene import TRACED_SITES_NAME, file_stems
 
     names = scene.network.names
     table = console.Table(station=-max(map(len, names)), recording=-1)
-    for name, path in zip(names, recordings, strict=True):
+    by_stem = dict(zip(file_stems(names), names, strict=True))
+    for path in recordings:
+        name = by_stem[path.stem]
         if as_json:
             record = {"format_version": TRUTH_VERSION, "station": name, "recording": str(path)}
             console.print_record(record)
@@ -179,4 +183,9 @@ def _list_scene(scene: "Scene", recordings: list[Path], as_json: bool) -> None:
         if path.stem != name:
             console.note(f"{path.name} cannot bear the name {name!r}: give detect --station")
     phones = counted(len(scene.handsets), "phone")
-    console.note(f"Wrote {phones} in {counted(scene.occasions, 'occasion')}")
+    length = f"{scene.duration_s:g} s" if scene.duration_s else counted(scene.occasions, "occasion")
+    console.note(f"Wrote {phones} in {length}")
+    if scene.traced is not None:
+        console.note(f"The sites are in {recordings[0].with_name(TRACED_SITES_NAME)}")
+    if any(flaws.clock for flaws in scene.flaws):
+        console.note("`prach detect` reads a free clock's recording with --search --cfo auto")

@@ -16,7 +16,7 @@ import numpy as np
 from prach.host.generating.sampling import Sampler, Sampling
 from prach.host.recordings import write_sigmf
 from prach.host.recordings.preparation import positions_within
-from prach.model import interference, waveform
+from prach.model import _urban, interference, waveform
 from prach.model.cell import BaseCell
 from prach.model.channel import Channel, faded_burst
 from prach.model.errors import InputError
@@ -187,10 +187,13 @@ class Scenario:
 
     @cached_property
     def _slots(self) -> list[_Slot]:
+        return list(itertools.islice(self._every_slot(), self.occasion_count))
+
+    def _every_slot(self) -> Iterator[_Slot]:
         streams = (_Slot.every(cell, self.grid.of(cell)) for cell in self._samplers)
         merged = heapq.merge(*streams, key=lambda slot: slot.occasion)
-        whole = (slot for slot in merged if slot.start_s >= self.sampling.start_s)
-        return list(itertools.islice(whole, self.occasion_count))
+        start_s = self.sampling.start_s
+        return itertools.dropwhile(lambda slot: slot.start_s < start_s, merged)
 
     @property
     def _first_subframe(self) -> int:
@@ -219,10 +222,15 @@ class Scenario:
                     draw = self._burst(slot, number, phone, antenna)
                     burst = sampler.samples(draw, slot.subframe_s, low, high - low)
                     samples[low - first : high - first] += burst
+        self._add_interference(samples, index, first, antenna)
+        return samples
+
+    def _add_interference(self, samples: np.ndarray, index: int, first: int, antenna: int) -> None:
+        if not (self.tones or self.traffic):
+            return
         for number, heard in enumerate(self._interferers(index, first, len(samples))):
             turn = self._rng(_INTERFERER_PHASE, number).uniform(0, math.tau) if antenna else 0.0
             samples += heard * np.exp(1j * turn)
-        return samples
 
     def _interferers(self, index: int, first: int, count: int) -> Iterator[np.ndarray]:
         for tone in self.tones:
@@ -267,7 +275,13 @@ class Scenario:
 
 def parse_channel(text: str) -> Channel | None:
     """A channel from its name, such as AWGN, ETU70 or TDLC300-100."""
+    if name := _urban_name(text):
+        raise InputError(f"the channel {name} depends on where the phones are, so it needs --scene")
     return None if text.strip().upper() == "AWGN" else Channel.parse(text)
+
+
+def _urban_name(text: str) -> str | None:
+    return next((name for name in _urban.NAMES if name.upper() == text.strip().upper()), None)
 
 
 def write_scenario(

@@ -150,7 +150,7 @@ def test_the_example_scene():
 @pytest.mark.parametrize(
     "text, message",
     [
-        ("format_version = 2\nnew = 1", "format_version 2 is newer"),
+        ("format_version = 3\nnew = 1", "format_version 3 is newer"),
         ("ocasions = 2", "nearest known key is occasions"),
         ("occasions = 1.5", "whole number"),
         ("[[phone]]\nlat = 46.5\nlon = 8", "phone 1: missing height_m"),
