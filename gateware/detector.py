@@ -2,24 +2,27 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.band import BandExtractor
 from prach.gateware.combiner import PowerCombiner
-from prach.gateware.delay_lines import delayed
+from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.engine import FftEngine
 from prach.gateware.feeder import Feeder
 from prach.gateware.fine_grid import FineGrid
 from prach.gateware.layouts import (
     FRAME_TIME,
     REPORT_WORD,
+    SEARCH,
     TABLE_WRITE,
     Transform,
     flow,
     link,
+    parts,
     samples_layout,
+    sequence_length,
 )
 from prach.gateware.leveller import Leveller
 from prach.gateware.peak_list import PeakList
@@ -33,9 +36,11 @@ from prach.gateware.sequence_buffer import SequenceBuffer
 from prach.gateware.sequencer import Sequencer
 from prach.gateware.taps import add_taps
 from prach.gateware.timebase import Timebase
-from prach.model.counters import COUNTER_FIELDS
+from prach.gateware.window_chooser import WindowChooser
+from prach.model.counters import COUNTER_FIELDS, SEARCH_COUNTER_FIELDS
 from prach.model.fields import Field
-from prach.model.parameters import DEFAULT_BUILD, Build
+from prach.model.parameters import DEFAULT_BUILD, MAX_ROOTS, SAMPLE_BITS, Build
+from prach.model.search_settings import SEARCH_FIELDS
 from prach.model.settings import SETTING_FIELDS
 
 
@@ -49,6 +54,9 @@ class Detector(wiring.Component):
     `i` never stalls. While `o` does, the detector holds one report and what its buffer has
     room for; it drops later occasions whole, and counts them.
 
+    A build with `search` can watch up to 8 frequency positions. It can also ignore the schedule,
+    and give one report for each burst, whenever that comes.
+
     Ports:
         i: One 12-bit complex sample of each antenna in each beat.
         restart: A beat names the subframe that the next sample begins.
@@ -57,10 +65,17 @@ class Detector(wiring.Component):
         o: The reports as 32-bit words; `last` ends each.
         counters: One port for each field of `Counters`; they run from reset and wrap.
         busy: High while an occasion is being stored, transformed or reported.
+        search: Only with `search`: one port for each field of `SearchSettings`. They must hold
+            from the first sample after reset.
+        search_counters: Likewise, one port for each field of `SearchCounters`.
     """
 
     def __init__(self, build: Build = DEFAULT_BUILD) -> None:
         self.build = build
+        searching = {
+            "search": In(_ports(SEARCH_FIELDS)),
+            "search_counters": Out(_ports(SEARCH_COUNTER_FIELDS)),
+        }
         super().__init__(
             {
                 "i": In(flow(samples_layout(build.antennas))),
@@ -70,6 +85,7 @@ class Detector(wiring.Component):
                 "o": Out(stream.Signature(REPORT_WORD)),
                 "counters": Out(_ports(COUNTER_FIELDS)),
                 "busy": Out(1),
+                **(searching if build.search else {}),
             }
         )
 
@@ -78,7 +94,7 @@ class Detector(wiring.Component):
         build, lanes = self.build, self.build.lanes
         m.submodules.timebase = timebase = Timebase(build)
         m.submodules.buffer = buffer = SequenceBuffer(build)
-        m.submodules.sequencer = sequencer = Sequencer()
+        m.submodules.sequencer = sequencer = Sequencer(build)
         m.submodules.planner = planner = Planner(build)
         m.submodules.feeder = feeder = Feeder(lanes)
         m.submodules.engine = engine = FftEngine(lanes)
@@ -174,7 +190,10 @@ class Detector(wiring.Component):
 
         m.d.comb += Signal(name="tap_sequence_end").eq(timebase.o.valid & timebase.o.p.last)
 
-        header, reported = sequencer.o.p, sequencer.o.valid & sequencer.o.ready
+        if build.search:
+            self._add_search(m, powers)
+
+        header, reported = reporter.i.p, reporter.i.valid & reporter.i.ready
         events = {
             "samples_clipped": timebase.clipped,
             "occasions_reported": reported,
@@ -186,3 +205,74 @@ class Detector(wiring.Component):
             with m.If(events.get(name, reported)):
                 m.d.sync += counter.eq(counter + (1 if name in events else header[name]))
         return m
+
+    def _add_search(self, m: Module, powers: Any) -> None:
+        """While `hop` is not 0, the chooser takes the place of the blocks that rank and time."""
+        blocks, search = m.submodules, Signal(SEARCH)
+        sequencer, buffer, reporter = blocks.sequencer, blocks.buffer, blocks.reporter
+        feeder, leveller, windows = blocks.feeder, blocks.leveller, blocks.buffer.windows
+        m.submodules.chooser = chooser = WindowChooser(self.build)
+        link(m, sequencer.search.window, chooser.i)
+        link(m, chooser.commands, sequencer.search.commands)
+        searching = delayed(m, search.hop != 0)
+        m.d.comb += [
+            *(search[name].eq(getattr(self.search, name)) for name, _, _ in SEARCH_FIELDS),
+            windows.active.eq(searching),
+            windows.hop.eq(search.hop),
+            windows.usable.eq(blocks.timebase.usable & _has_usable_roots(m, search, buffer)),
+            windows.idle.eq(~sequencer.busy),
+            sequencer.search.settings.eq(search),
+            sequencer.search.active.eq(searching),
+            sequencer.search.overwritten.eq(windows.overwritten),
+            sequencer.search.clipped.eq(delayed_flag(m, searching & _at_rail(m, feeder.o))),
+            blocks.planner.search.active.eq(searching),
+            blocks.planner.search.roots.eq(search.search_roots),
+            blocks.planner.search.slot.eq(chooser.slot),
+            chooser.search.eq(search),
+            chooser.gate_level.eq(sequencer.gate_level),
+            chooser.threshold_level.eq(sequencer.threshold_level),
+            chooser.powers.p.eq(powers.p),
+            chooser.powers.valid.eq(powers.valid & searching),
+            chooser.sights.ready.eq(reporter.peaks.ready),
+            chooser.o.ready.eq(reporter.i.ready),
+            # All bins are read through the chooser, which may answer from an earlier window's.
+            chooser.bins.index.eq(Mux(reporter.i.valid, reporter.bins.index, feeder.bins.index)),
+            chooser.bins.branch.eq(Mux(reporter.i.valid, reporter.bins.branch, feeder.bins.branch)),
+            leveller.bins.index.eq(chooser.levelled.index),
+            leveller.bins.branch.eq(chooser.levelled.branch),
+            chooser.levelled.data.eq(leveller.bins.data),
+            feeder.bins.data.eq(chooser.bins.data),
+            reporter.bins.data.eq(chooser.bins.data),
+        ]
+        arriving = delayed_flag(m, self.i.valid)
+        with m.If(searching):
+            m.d.comb += [
+                buffer.i.valid.eq(arriving),
+                blocks.ranker.i.valid.eq(0),
+                blocks.fine_grid.i.valid.eq(0),
+                reporter.i.valid.eq(chooser.o.valid),
+                reporter.i.p.eq(chooser.o.p),
+                reporter.peaks.p.eq(chooser.sights.p),
+                self.busy.eq(windows.pending | sequencer.busy),
+            ]
+        counters = self.search_counters
+        for counter, event in (
+            (counters.windows_searched, windows.searched),
+            (counters.windows_dropped, windows.dropped),
+        ):
+            with m.If(event):
+                m.d.sync += counter.eq(counter + 1)
+
+
+def _has_usable_roots(m: Module, search: Any, buffer: SequenceBuffer) -> Value:
+    settings = buffer.occasion.settings
+    most = Mux(settings.image_reach, MAX_ROOTS, sequence_length(settings) - 1)
+    return delayed(m, search.search_roots.any() & (search.search_roots <= most))
+
+
+def _at_rail(m: Module, feed: Any) -> Value:
+    """A clock later, whether a forward round has taken a sample with I or Q at a rail."""
+    rails = ((1 << SAMPLE_BITS - 1) - 1, 1 << SAMPLE_BITS - 1)
+    each = (part[-SAMPLE_BITS:].matches(*rails) for word in feed.p.words for part in parts(word))
+    forward = feed.valid & (feed.p.round.transform == Transform.FORWARD)
+    return delayed_flag(m, forward) & delayed(m, Cat(each)).any()

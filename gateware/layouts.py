@@ -20,9 +20,11 @@ from prach.model.parameters import (
     WORD_BITS,
 )
 from prach.model.report import HEADER_FIELDS, PEAK_FIELDS, REPORT_WORD_BITS
+from prach.model.search_settings import SEARCH_FIELDS
 from prach.model.settings import SCHEDULE_FRAMES, SETTING_FIELDS, TABLE_FIELDS
 from prach.model.tables import SEQUENCE_LENGTH, SHORT_SEQUENCE_LENGTH, SUBFRAMES_PER_FRAME
 from prach.model.timing import FFT_POINTS
+from prach.model.window_report import SIGHT_FIELDS
 
 INDEX = range(FFT_POINTS)
 SLOT = range(MAX_ROOTS)
@@ -94,6 +96,8 @@ def low_ones(count: Value, width: int) -> Value:
 
 
 SETTINGS = record_layout(SETTING_FIELDS)
+SEARCH = record_layout(SEARCH_FIELDS)
+SIGHT = record_layout(SIGHT_FIELDS)
 TABLE_ROW = record_layout(TABLE_FIELDS)
 TABLE_WRITE = data.StructLayout({"row": TABLE_ROW, "index": SLOT})
 HEADER = record_layout(HEADER_FIELDS)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.arithmetic import WIDE_PRODUCT_LATENCY, wide_product
@@ -13,7 +13,9 @@ from prach.gateware.layouts import (
     INDEX,
     RAMP,
     SAMPLE_READ,
+    SEARCH,
     SETTINGS,
+    SIGHT,
     TABLE_WRITE,
     Transform,
     flow,
@@ -28,20 +30,32 @@ from prach.model.parameters import (
     FINE_POINTS,
     MAX_ROOTS,
     PHASE_BITS,
+    SEARCH_PASSES,
     Build,
 )
 from prach.model.tables import SEQUENCE_LENGTH, SHORT_SEQUENCE_LENGTH
 
+SEARCH_PLAN = data.StructLayout(
+    {"active": 1, "roots": SEARCH["search_roots"].shape, "slot": SIGHT["slot"].shape}
+)
 _IMAGE_CLOCKS = 2
 
 
 class _Progress:
     """How far the planning of a transform has come."""
 
-    def __init__(self, m: Module, build: Build, settings: Any, transform: Any) -> None:
+    def __init__(self, m: Module, build: Build, settings: Any, transform: Any, search: Any) -> None:
         self.forward = transform == Transform.FORWARD
-        self.number = Signal(range(MAX_ROOTS + 1))  # of the pass
-        counts = Array([settings.passes, settings.root_count, Const(FINE_PASSES)])
+        most_passes = SEQUENCE_LENGTH + build.lanes if build.search else MAX_ROOTS
+        self.number = Signal(range(most_passes + 1))  # of the pass
+        roots, fine_passes = settings.root_count, Const(FINE_PASSES)
+        self.fine_step = Const(turns(1, FINE_POINTS))
+        if build.search:
+            roots = Mux(search.active, search.roots, roots)
+            fine_passes = Mux(search.active, SEARCH_PASSES, fine_passes)
+            wider = FINE_PASSES // SEARCH_PASSES * turns(1, FINE_POINTS)
+            self.fine_step = delayed(m, Mux(search.active, wider, self.fine_step))
+        counts = Array([settings.passes, roots, fine_passes])
         self.count = delayed(m, counts[transform.as_value()])
         self.last_pass = self.number + 1 >= self.count
         self.ends_passes = Signal()  # `last_pass`, as it was for the round on offer
@@ -86,6 +100,8 @@ class Planner(wiring.Component):
         i: Which transform to plan, and for a fine one which root.
         settings: The occasion's; they must hold until the command is taken.
         rows: A beat writes one row of a restricted set's table.
+        search: Only in a build with `search`. While `active`, its `roots` and `slot` stand in for
+            those of `settings` and `i`, and a fine transform has only every third pass.
         o: The plan of one round, with a ramp for each lane in 2^-36 turns.
     """
 
@@ -96,6 +112,7 @@ class Planner(wiring.Component):
                 "i": In(stream.Signature(COMMAND)),
                 "settings": In(SETTINGS),
                 "rows": In(flow(TABLE_WRITE)),
+                "search": In(SEARCH_PLAN),
                 "o": Out(stream.Signature(plan_layout(build.lanes))),
             }
         )
@@ -103,7 +120,7 @@ class Planner(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         settings, lanes = self.settings, self._build.lanes
-        progress = _Progress(m, self._build, settings, self.i.p.transform)
+        progress = _Progress(m, self._build, settings, self.i.p.transform, self.search)
         column_step = wide_product(m, settings.mix_step, settings.passes)
         ramp, ramp_clocks = self._ramp(m, progress, column_step)
         next_offset = self._after_symbol(m, progress.symbol_offset, settings.passes)
@@ -145,8 +162,11 @@ class Planner(wiring.Component):
         m.submodules.roots = roots = RootTable(self._build)
         link(m, wiring.flipped(self.rows), roots.rows)
         fine = self.i.p.transform == Transform.FINE
+        slot = self.i.p.slot
+        if self._build.search:
+            slot = Mux(self.search.active, self.search.slot, slot)
         m.d.comb += [
-            roots.slot.eq(Mux(fine, self.i.p.slot, progress.number)),
+            roots.slot.eq(Mux(fine, slot, progress.number)),
             roots.settings.eq(self.settings),
         ]
         first_step, clocks = roots.chirp, max(roots.latency, WIDE_PRODUCT_LATENCY)
@@ -208,7 +228,7 @@ class Planner(wiring.Component):
             progress.mixer_phase.eq(progress.mixer_phase + self.settings.mix_step),
         ]
         with m.If(self.i.p.transform == Transform.FINE):
-            m.d.sync += progress.linear_term.eq(progress.linear_term - turns(1, FINE_POINTS))
+            m.d.sync += progress.linear_term.eq(progress.linear_term - progress.fine_step)
 
     @staticmethod
     def _next_symbol(m: Module, progress: _Progress, offset: Value, phase: Value) -> None:

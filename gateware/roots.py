@@ -8,7 +8,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from prach.gateware.delay_lines import delayed, read_table
-from prach.gateware.layouts import SETTINGS, SLOT, TABLE_WRITE, flow, sequence_length
+from prach.gateware.layouts import SETTINGS, SIGHT, SLOT, TABLE_WRITE, flow, sequence_length
 from prach.model.parameters import MAX_ROOTS, PHASE_BITS, Build
 from prach.model.tables import (
     PHYSICAL_ROOTS,
@@ -46,7 +46,7 @@ class RootTable(wiring.Component):
         self.latency = 5 if build.all_formats else 4
         super().__init__(
             {
-                "slot": In(SLOT),
+                "slot": In(SIGHT["slot"].shape if build.search else SLOT),
                 "settings": In(SETTINGS),
                 "rows": In(flow(TABLE_WRITE)),
                 "chirp": Out(PHASE_BITS),

@@ -14,17 +14,35 @@ from prach.gateware.layouts import (
     OCCASION,
     SAMPLE,
     SAMPLE_READ,
+    SEARCH,
     SEQUENCE,
     flow,
     per_lane,
     sequence_sample_layout,
 )
+from prach.gateware.window_cutter import WindowCutter
 from prach.model.budget import SUBFRAME_CLOCKS, forward_clocks
 from prach.model.parameters import Build
 from prach.model.timing import FFT_POINTS, STEP_SUBFRAME_SAMPLES
 
 _SEGMENT_WORDS = 4096  # the deepest that block RAMs hold side by side, with no multiplexer
 _QUEUED_SEQUENCES = 32  # with all formats: two subframes of the shortest
+_CUTTER_OUTPUTS = ("pending", "overwritten", "searched", "dropped")
+
+
+class Windowing(wiring.Signature):
+    """The ports of the buffer's `WindowCutter` that concern the rest of the detector."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "active": In(1),
+                "hop": In(SEARCH["hop"].shape),
+                "usable": In(1),
+                "idle": In(1),
+                **dict.fromkeys(_CUTTER_OUTPUTS, Out(1)),
+            }
+        )
 
 
 class SequenceBuffer(wiring.Component):
@@ -42,6 +60,8 @@ class SequenceBuffer(wiring.Component):
         read: Asks for samples of the sequence on `o`.
         samples: One sample for each lane, `read_latency` clocks after `read`.
         dropped: Pulses for each sequence that is lost.
+        windows: Only in a build with `search`. While `active`, `i` brings every sample, its marks
+            are ignored, and `o` offers overlapping windows: see `WindowCutter`.
     """
 
     read_latency = 6
@@ -52,6 +72,8 @@ class SequenceBuffer(wiring.Component):
         busy = forward_clocks(build.max_passes, build.lanes, build.antennas) / SUBFRAME_CLOCKS
         overlap = math.ceil(busy * STEP_SUBFRAME_SAMPLES) - (STEP_SUBFRAME_SAMPLES - FFT_POINTS)
         samples = max(build.max_sequence_samples, build.max_passes * (FFT_POINTS + overlap))
+        if build.search:
+            samples = max(samples, build.max_sequence_samples + build.spare_samples)
         self._rows = math.ceil(samples / build.lanes)
         self.depth = self._rows * build.lanes
         super().__init__(
@@ -62,12 +84,14 @@ class SequenceBuffer(wiring.Component):
                 "read": In(flow(SAMPLE_READ)),
                 "samples": Out(flow(per_lane(SAMPLE, build.lanes))),
                 "dropped": Out(1),
+                "windows": Out(Windowing()),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        beat = self.i.p
+        beat = Signal.like(self.i.p)
+        m.d.comb += beat.eq(self.i.p)
         address = range(self.depth)
         # The held sequences run from `held_base` up to `base`, where the next one begins.
         held_base, base, cursor = Signal(address), Signal(address), Signal(address)
@@ -81,6 +105,9 @@ class SequenceBuffer(wiring.Component):
         oldest, queue_full = self._queue(m, finished, finishing)
         wanted = self.i.valid & (beat.first | capturing)
         no_room = self.o.valid & (target == held_base) | queue_full & beat.last
+        if self._build.search:
+            wanted |= self.i.valid & self.windows.active
+            no_room &= ~self.windows.active
         m.d.comb += [
             finished.sequence.occasion.eq(occasion),
             finished.sequence.samples_clipped.eq(clipped + beat.clipped),
@@ -102,6 +129,8 @@ class SequenceBuffer(wiring.Component):
             m.d.sync += base.eq(finished.end)
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += held_base.eq(oldest.end)
+        if self._build.search:
+            self._offer_windows(m, beat, occasion, held_base, finishing)
 
         read, stride = self.read.p, delayed(m, self.o.p.occasion.settings.passes)
         source = Signal(address, reset_less=True)
@@ -111,6 +140,31 @@ class SequenceBuffer(wiring.Component):
         self._banks(m, wanted & ~no_room, target, source)
         m.d.comb += self.samples.valid.eq(delayed_flag(m, self.read.valid, self.read_latency))
         return m
+
+    def _offer_windows(
+        self, m: Module, beat: Any, occasion: Any, held_base: Value, finishing: Value
+    ) -> None:
+        """The ring fills as if one sequence never ended, and each window joins the queue."""
+        windows = self.windows
+        # Half the spare room is for waiting, and the rest for what comes while a window is read.
+        m.submodules.cutter = cutter = WindowCutter(self.depth, self._build.spare_samples // 2)
+        m.d.comb += [
+            cutter.sample.eq(self.i.valid & windows.active),
+            cutter.length.eq(self.occasion.settings.sequence_samples),
+            cutter.release.eq(self.o.valid & self.o.ready),
+            *(getattr(cutter, n).eq(getattr(windows, n)) for n in ("hop", "usable", "idle")),
+            *(getattr(windows, name).eq(getattr(cutter, name)) for name in _CUTTER_OUTPUTS),
+        ]
+        with m.If(windows.active):
+            m.d.comb += [mark.eq(0) for mark in (beat.first, beat.last, beat.clipped)]
+        with m.If(cutter.o.valid):
+            m.d.sync += [
+                occasion.eq(self.occasion),
+                occasion.sample.eq(cutter.o.p.sample),
+                held_base.eq(cutter.o.p.address),
+            ]
+        with m.If(delayed_flag(m, cutter.o.valid)):
+            m.d.comb += finishing.eq(1)
 
     def _queue(self, m: Module, entry: Any, writing: Value) -> tuple[Any, Value]:
         """Drives `o.valid`, and gives the oldest entry and whether another would find no place."""

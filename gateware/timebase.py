@@ -52,6 +52,7 @@ class Timebase(wiring.Component):
         clipped: Pulses for each sample at a rail, in a sequence or not.
         refused: Pulses for each scheduled subframe whose settings are out of range or need an
             option that the build lacks.
+        usable: Low while the settings in `occasion` are such.
     """
 
     def __init__(self, build: Build) -> None:
@@ -65,6 +66,7 @@ class Timebase(wiring.Component):
                 "occasion": Out(OCCASION),
                 "clipped": Out(1),
                 "refused": Out(1),
+                "usable": Out(1),
             }
         )
 
@@ -85,6 +87,7 @@ class Timebase(wiring.Component):
 
         scheduled = delayed(m, is_scheduled(settings, time))
         usable = delayed(m, self._usable(taken))
+        m.d.comb += self.usable.eq(usable)
         starts = Cat(settings.start, settings.later_starts)
         next_start = delayed(m, starts.word_select(upcoming, START_BITS))
 

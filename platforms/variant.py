@@ -11,7 +11,7 @@ VERILOG = f"{TOP}.v"
 PINS = f"{TOP}_pins.xdc"
 BITSTREAM = f"{TOP}.bit"
 
-BOARD_BUILD = Build(lanes=8, all_formats=True)
+BOARD_BUILD = Build(lanes=8, all_formats=True, search=True)
 
 # openXC7's router does not reliably reach even 50 MHz on this part.
 _OPEN_CLOCK_HZ = 25_000_000

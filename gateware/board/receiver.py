@@ -32,9 +32,10 @@ from prach.gateware.detector import Detector
 from prach.gateware.layouts import flow, is_scheduled, samples_layout
 from prach.gateware.layouts import link as link_streams
 from prach.gateware.radio import Radio, RadioPins
-from prach.model.counters import COUNTER_FIELDS
+from prach.model.counters import COUNTER_FIELDS, SEARCH_COUNTER_FIELDS
 from prach.model.errors import InputError
 from prach.model.parameters import CLOCK_HZ, DEFAULT_BUILD, Build
+from prach.model.search_settings import SEARCH_FIELDS
 from prach.model.settings import SETTING_FIELDS
 
 LINKS = ("uart", "pcie")
@@ -123,6 +124,8 @@ class Receiver(wiring.Component):
         self._choose_source(m, blocks, receiving)
         scheduled, opening = self._follow_schedule(m, blocks)
         self._configure_detector(m, blocks, scheduled)
+        if self.build.search:
+            self._configure_search(m, blocks)
         self._store_samples(m, blocks, opening & delayed(m, receiving))
         self._queue_reports(m, blocks, opening)
         self._time_pulses(m, blocks)
@@ -200,6 +203,14 @@ class Receiver(wiring.Component):
         ]
 
     @staticmethod
+    def _configure_search(m: Module, blocks: _Blocks) -> None:
+        values, detector = blocks.decoder.values, blocks.detector
+        for name, _, _ in SEARCH_FIELDS:
+            m.d.comb += getattr(detector.search, name).eq(getattr(values, name))
+        for name, _, _ in SEARCH_COUNTER_FIELDS:
+            m.d.comb += getattr(values, name).eq(getattr(detector.search_counters, name))
+
+    @staticmethod
     def _store_samples(m: Module, blocks: _Blocks, wanted: Value) -> None:
         """Keeps each `wanted` subframe, and holds the one that the stamper captures."""
         values, written = blocks.decoder.values, blocks.decoder.written
@@ -264,6 +275,7 @@ class Receiver(wiring.Component):
             values.all_formats.eq(self.build.all_formats),
             values.antennas.eq(self.build.antennas),
             values.has_radio.eq(self.has_radio),
+            values.can_search.eq(self.build.search),
         ]
 
     def _light_leds(self, m: Module, blocks: _Blocks, receiving: Value) -> None:

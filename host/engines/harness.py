@@ -10,17 +10,20 @@ from enum import IntEnum
 import numpy as np
 
 from prach.host.engines.simulators import Announce, simulator_command
-from prach.model.counters import COUNTER_FIELDS, Counters
+from prach.model.counters import COUNTER_FIELDS, SEARCH_COUNTER_FIELDS, Counters, SearchCounters
 from prach.model.errors import ToolError
 from prach.model.fields import pack, unpack
 from prach.model.parameters import CLOCK_HZ, DEFAULT_BUILD, SAMPLE_BITS, Build
 from prach.model.report import HEADER_WORDS, PEAK_WORDS, REPORT_WORD_BITS, Report, decode_report
+from prach.model.search_settings import SEARCH_FIELDS, SearchSettings
 from prach.model.settings import SETTING_FIELDS, TABLE_FIELDS, Settings
 from prach.model.timing import FrameTime
+from prach.model.window_report import WindowReport, decode_window_report, is_window_report
 
 _ARGUMENT_BITS = 24
 _ARGUMENT_MASK = (1 << _ARGUMENT_BITS) - 1
 _SETTINGS_COMMANDS = 20
+_SEARCH_COMMANDS = 10
 _PACE_PER_CLOCK = 65536
 _SFN_BITS = 10
 
@@ -35,6 +38,7 @@ class _Command(IntEnum):
     READY = 6
     PAIR = 7
     ROW = 8
+    SEARCH = 9
 
 
 @dataclass
@@ -47,6 +51,8 @@ class Outcome:
     sequence_ends: list[int] = field(default_factory=list)
     last_peaks: list[int] = field(default_factory=list)
     report_ends: list[int] = field(default_factory=list)
+    search_counters: SearchCounters | None = None  # of a build with `search`
+    windows: list[WindowReport] = field(default_factory=list)
 
 
 class Harness:
@@ -81,6 +87,14 @@ class Harness:
         for index, row in enumerate(settings.table):
             self._queue(_Command.ROW, index)
             self._queued.append(pack(TABLE_FIELDS, vars(row)).to_bytes(4, "big"))
+
+    def configure_search(self, search: SearchSettings) -> None:
+        """In place of `configure`, for a build with `search`, before the first sample."""
+        self.configure(search.settings)
+        packed = pack(SEARCH_FIELDS, search.ports).to_bytes(4 * _SEARCH_COMMANDS, "big")
+        for first in range(0, len(packed), 4):
+            self._queue(_Command.SEARCH, 0)
+            self._queued.append(packed[first : first + 4])
 
     def restart(self, start: FrameTime) -> None:
         self._queue(_Command.RESTART, start.sfn | start.subframe << _SFN_BITS)
@@ -136,6 +150,9 @@ class Harness:
                     raise ToolError("the RTL never finished an occasion")
                 if kind == "word":
                     self._take_word(int(value, 16), int(clock[0]), outcome)
+                elif kind == "windows":
+                    counts = unpack(SEARCH_COUNTER_FIELDS, int(value, 16))
+                    outcome.search_counters = SearchCounters(**counts)
                 elif kind == "end":
                     outcome.sequence_ends.append(int(value))
                 else:
@@ -150,6 +167,9 @@ class Harness:
         if last:
             words, clocks = zip(*self._words, strict=True)
             self._words = []
+            if is_window_report(words):
+                outcome.windows.append(decode_window_report(words))
+                return
             report = decode_report(words)
             outcome.reports.append(report)
             outcome.last_peaks.append(clocks[HEADER_WORDS + PEAK_WORDS * len(report.peaks) - 1])

@@ -13,7 +13,7 @@ module harness (
 `endif
 
   localparam SAMPLE = 0, SYNC = 1, RESTART = 2, SETTINGS = 3, PACE = 4, TAPS = 5, READY = 6;
-  localparam PAIR = 7, ROW = 8;  // each is followed by one more word
+  localparam PAIR = 7, ROW = 8, SEARCH = 9;  // each is followed by one more word
   localparam STDIN = 32'h8000_0000, CLOCK = 65536;
 
   reg rst = 1;
@@ -22,6 +22,7 @@ module harness (
   reg [13:0] restart = 0;
   reg restart_valid = 0;
   reg [479:0] settings = 0;
+  reg [319:0] search = 0;
   reg [37:0] row = 0;
   reg row_valid = 0;
   reg ready = 1;
@@ -29,6 +30,7 @@ module harness (
   wire [32:0] report;
   wire report_valid;
   wire [255:0] counters;
+  wire [63:0] search_counters;
   wire busy;
 
   prach_detector dut (
@@ -64,6 +66,9 @@ module harness (
       else if (patience != 0) begin
         patience <= patience - 1;
         if (patience == 1 || !busy || !ready) begin
+`ifdef CAN_SEARCH
+          $display("windows %h", search_counters);
+`endif
           $display("%0s %h %0d", patience == 1 ? "hung" : "sync", counters, clocks);
           $fflush;
           patience <= 0;
@@ -82,7 +87,7 @@ module harness (
           end
           SYNC: begin
             patience <= {8'b0, command[23:0]};
-            owed <= owed + 3 * CLOCK;  // for the last sample to reach `busy`
+            owed <= owed + 8 * CLOCK;  // for the last sample to reach `busy`
           end
           RESTART: begin
             restart <= command[13:0];
@@ -93,6 +98,7 @@ module harness (
             row_valid <= 1;
           end
           SETTINGS: settings <= {settings[455:0], command[23:0]};
+          SEARCH: search <= {search[287:0], more};
           PACE: pace <= {8'b0, command[23:0]};
           TAPS: taps <= command[0];
           READY: ready <= command[0];

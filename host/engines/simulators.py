@@ -10,9 +10,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from prach.host.engines.cache import cached_folder, detector_digest
-from prach.model.counters import COUNTER_FIELDS
+from prach.model.counters import COUNTER_FIELDS, SEARCH_COUNTER_FIELDS
 from prach.model.errors import ToolError
 from prach.model.parameters import SAMPLE_BITS, Build
+from prach.model.search_settings import SEARCH_FIELDS
 from prach.model.settings import SETTING_FIELDS
 
 # Yosys leaves widths to Verilog's rules, and Amaranth's Switch need not cover every case.
@@ -74,7 +75,11 @@ def _write_sources(folder: Path, build: Build) -> None:
     for name in ("harness.v", "driver.cpp"):
         (folder / name).write_bytes(resources.files(__package__).joinpath(name).read_bytes())
     ports = [f".i__payload(samples[0 +: {2 * SAMPLE_BITS * build.antennas}]),\n"]
-    for bus, fields in (("settings", SETTING_FIELDS), ("counters", COUNTER_FIELDS)):
+    buses = {"settings": SETTING_FIELDS, "counters": COUNTER_FIELDS}
+    if build.search:
+        buses |= {"search": SEARCH_FIELDS, "search_counters": SEARCH_COUNTER_FIELDS}
+        ports.append("`define CAN_SEARCH\n")
+    for bus, fields in buses.items():
         offset = 0
         for name, bits, _ in fields:
             ports.append(f".{bus}__{name}({bus}[{offset} +: {bits}]),\n")
