@@ -1,7 +1,8 @@
 """The driver's only way to the AD9361. No write that passes here can switch its transmitter on."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from prach.host.radio.ad9361_registers import ADDRESS_COUNT, Ad9361Register
@@ -69,6 +70,15 @@ class ReceiveOnlyChip:
 
     def hold_in_reset(self) -> None:
         self._port.set_reset(True)
+
+    @contextmanager
+    def held_on_failure(self) -> Iterator[None]:
+        """An error or Ctrl-C in the block leaves the chip in reset, not half set up."""
+        try:
+            yield
+        except BaseException:
+            self.hold_in_reset()
+            raise
 
     def reset(self) -> None:
         """A reset enables a transmit channel, so this disables it again."""

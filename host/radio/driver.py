@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from prach.host.radio._fixed_settings import data_port, manual_gain
 from prach.host.radio.ad9361_registers import (
     MAX_GAIN_INDEX,
     MAX_SKEW_STEPS,
@@ -16,24 +17,6 @@ from prach.model.errors import InputError
 _STATE_TIMEOUT_S = 0.1
 _STATE_MASK, _ALERT, _RECEIVE = 0x0F, 5, 8
 _PLL_LOCKED = 0x02
-_TWO_CHANNEL_TIMING = 0x04  # otherwise it follows the enabled paths, and no transmitter is
-_GAINS = (Ad9361Register.RX1_GAIN, Ad9361Register.RX2_GAIN)
-
-# Scripts are made for other boards' wiring, so these replace what they set.
-_PORT_SETTINGS = {
-    Ad9361Register.PORT_CONFIG_1: 0xC8,  # I before Q, a frame pulse with each sample
-    Ad9361Register.PORT_CONFIG_2: 0x00,
-    Ad9361Register.PORT_CONFIG_3: 0x10,  # LVDS
-    Ad9361Register.LVDS_BIAS: 0x21,  # 150 mV, terminated
-    Ad9361Register.LVDS_INVERT_1: 0xFF,  # no pair is inverted
-    Ad9361Register.LVDS_INVERT_2: 0x0F,
-}
-# A gain that moved during a burst would spoil its correlation.
-_MANUAL_GAIN = {
-    Ad9361Register.GAIN_MODE: 0xE0,
-    Ad9361Register.GAIN_TABLE_MODE: 0x08,
-    Ad9361Register.GAIN_LIMIT: MAX_GAIN_INDEX,
-}
 
 
 def check_choices(gain_index: int, skew_steps: int | None) -> None:
@@ -52,21 +35,23 @@ def bring_up(
 ) -> Eye:
     """Plays a script's steps and starts the receiver. Any failure leaves the chip in reset."""
     check_choices(gain_index, skew_steps)
-    try:
+    with chip.held_on_failure():
         chip.reset()
         for step in steps:
             _play(chip, step)
         chip.silence()
         _start_receiving(chip, antennas)
         eye = tune_skew(chip, skew_steps)
-        gains = dict.fromkeys(_GAINS[:antennas], gain_index)
-        for register, value in (_MANUAL_GAIN | gains).items():
+        for register, value in manual_gain(gain_index, antennas).items():
             chip.write(register, value)
         chip.check_silent()
-    except BaseException:
-        chip.hold_in_reset()
-        raise
     return eye
+
+
+def require_lock(chip: ReceiveOnlyChip) -> None:
+    """Waits for the receive PLL, and raises `RadioError` if it does not lock."""
+    failure = "the radio's receive PLL is not locked"
+    chip.wait_for(Ad9361Register.RX_PLL_STATUS, _PLL_LOCKED, _PLL_LOCKED, _STATE_TIMEOUT_S, failure)
 
 
 def _play(chip: ReceiveOnlyChip, step: Step) -> None:
@@ -87,19 +72,14 @@ def _play(chip: ReceiveOnlyChip, step: Step) -> None:
 def _start_receiving(chip: ReceiveOnlyChip, antennas: int) -> None:
     """In TDD mode, because FDD has no state in which only the receiver is on."""
     _enter(chip, 0x05, _ALERT, "alert")
-    for register, value in _PORT_SETTINGS.items():
+    # Scripts are made for other boards' wiring, so this replaces what they set.
+    for register, value in data_port(antennas).items():
         chip.write(register, value)
-    if antennas == 2:
-        chip.write(
-            Ad9361Register.PORT_CONFIG_1,
-            chip.read(Ad9361Register.PORT_CONFIG_1) | _TWO_CHANNEL_TIMING,
-        )
     filters = chip.read(Ad9361Register.RX_ENABLE) & ~RECEIVER_BITS[2]
     chip.write(Ad9361Register.RX_ENABLE, filters | RECEIVER_BITS[antennas])
     chip.write(Ad9361Register.DUPLEX, 0x00)
     chip.write(Ad9361Register.STATE_CONFIG_2, 0x04)  # the RX PLL runs in every state
-    failure = "the radio's receive PLL is not locked"
-    chip.wait_for(Ad9361Register.RX_PLL_STATUS, _PLL_LOCKED, _PLL_LOCKED, _STATE_TIMEOUT_S, failure)
+    require_lock(chip)
     _enter(chip, 0x41, _RECEIVE, "receive")
 
 

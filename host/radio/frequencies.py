@@ -3,16 +3,19 @@
 import math
 from typing import NamedTuple
 
-from prach.host.radio.ad9361_registers import RECEIVER_BITS, Ad9361Register
+from prach.host.radio.ad9361_registers import (
+    BBPLL_MODULUS,
+    EXTERNAL_CLOCK,
+    RECEIVER_BITS,
+    REFERENCE_SCALES,
+    RX_PLL_MODULUS,
+    Ad9361Register,
+)
 from prach.host.radio.script import Script
 from prach.model.errors import InputError
 
 CRYSTAL_HZ = 40e6  # on the FMCOMMS3
 
-_BBPLL_MODULUS = 2_088_960
-_RX_PLL_MODULUS = 8_388_593
-_REFERENCE_SCALES = (1, 1 / 2, 1 / 4, 2)
-_EXTERNAL_CLOCK = 0x10
 _CARRIER_RANGE_HZ = (46.875e6, 6.001e9)
 
 
@@ -43,8 +46,8 @@ def script_frequencies(script: Script, external_clock_hz: float | None = None) -
         Ad9361Register.BBPLL_FRACTION_MIDDLE,
         Ad9361Register.BBPLL_FRACTION_LOW,
     )
-    bbpll_hz = (word(Ad9361Register.BBPLL_INTEGER) + fraction / _BBPLL_MODULUS) * reference_hz
-    bbpll_hz *= _REFERENCE_SCALES[word(Ad9361Register.BBPLL_REFERENCE) & 3]
+    bbpll_hz = (word(Ad9361Register.BBPLL_INTEGER) + fraction / BBPLL_MODULUS) * reference_hz
+    bbpll_hz *= REFERENCE_SCALES[word(Ad9361Register.BBPLL_REFERENCE) & 3]
     adc_hz = bbpll_hz / 2 ** (word(Ad9361Register.ADC_DIVIDER) & 7)
 
     integer = word(Ad9361Register.RX_PLL_INTEGER_HIGH, Ad9361Register.RX_PLL_INTEGER_LOW) & 0x7FF
@@ -54,7 +57,7 @@ def script_frequencies(script: Script, external_clock_hz: float | None = None) -
         Ad9361Register.RX_PLL_FRACTION_LOW,
     )
     scale = word(Ad9361Register.RX_PLL_REFERENCE_HIGH, Ad9361Register.RX_PLL_REFERENCE_LOW) >> 7 & 3
-    vco_hz = (integer + fraction / _RX_PLL_MODULUS) * reference_hz * _REFERENCE_SCALES[scale]
+    vco_hz = (integer + fraction / RX_PLL_MODULUS) * reference_hz * REFERENCE_SCALES[scale]
 
     carrier_hz = vco_hz / 2 ** (1 + (word(Ad9361Register.LO_DIVIDERS) & 0xF))
     if not _CARRIER_RANGE_HZ[0] <= carrier_hz <= _CARRIER_RANGE_HZ[1]:
@@ -68,7 +71,7 @@ def require_antennas(script: Script, antennas: int) -> None:
     if antennas == 2 and filters & RECEIVER_BITS[2] != RECEIVER_BITS[2]:
         raise InputError(
             f"{script.name}: it does not set up both receivers, and this bitstream has two "
-            "antennas; make the script for RX1 and RX2"
+            "antennas; make the script for RX1 and RX2, as --antennas 2 does"
         )
     # The chip divides DATA_CLK from the converter's clock.
     if _decimation(filters) % (2 * antennas):
@@ -79,7 +82,7 @@ def require_antennas(script: Script, antennas: int) -> None:
 
 
 def _reference_hz(script: Script, clock_enable: int, external_clock_hz: float | None) -> float:
-    external = bool(clock_enable & _EXTERNAL_CLOCK)
+    external = bool(clock_enable & EXTERNAL_CLOCK)
     if external and external_clock_hz is None:
         raise InputError(
             f"{script.name}: it is made for an external clock, but the FMCOMMS3 has a 40 MHz "

@@ -1,6 +1,7 @@
-"""Reads the initialisation scripts that ADI's AD9361 evaluation software writes."""
+"""Reads and writes initialisation scripts in the form of ADI's AD9361 evaluation software."""
 
 import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -96,6 +97,34 @@ def parse_script(text: str, name: str) -> Script:
     if not any(isinstance(step, Write) for step in steps):
         raise InputError(f"{name}: no SPIWrite line, so this is no AD9361 initialisation script")
     return Script(name, tuple(steps), reference_hz)
+
+
+def writes(values: Mapping[int, int] | Mapping[Ad9361Register, int]) -> Iterator[Write]:
+    """A step for each register, in the order given."""
+    return (Write(int(address), value) for address, value in values.items())
+
+
+def script_text(script: Script) -> str:
+    """What `parse_script` reads back as the same steps. The name becomes a comment."""
+    lines = [f"// {line}" for line in script.name.splitlines()]
+    if script.reference_hz is not None:
+        lines.append(f"REFCLK_Scale\t{script.reference_hz / 1e6:.6f},1,2")
+    return "\n".join([*lines, *_lines(script.steps), ""])
+
+
+def _lines(steps: Iterable[Step]) -> Iterator[str]:
+    for step in steps:
+        match step:
+            case Write(address, value):
+                yield f"SPIWrite\t{address:03X},{value:02X}"
+            case Read(address):
+                yield f"SPIRead\t{address:03X}"
+            case Pause(duration_s):
+                yield f"WAIT\t{1e3 * duration_s:g}"
+            case Await(calibration, timeout_s):
+                yield f"WAIT_CALDONE\t{calibration},{1e3 * timeout_s:g}"
+            case Reset():
+                yield "RESET_DUT"
 
 
 def _step(keyword: str, arguments: list[str]) -> Step | None:

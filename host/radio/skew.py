@@ -14,6 +14,7 @@ _SETTLE_S = 1e-3
 _SWEEP_DWELL_S = 4e-3
 _CONFIRM_DWELL_S = 0.1
 _FEWEST_SAMPLES = 1000
+_MOST_DWELLS = 20  # one is enough on hardware; a simulated board gives its samples slowly
 _NARROWEST_EYE_STEPS = 3
 
 
@@ -57,8 +58,14 @@ def _is_clean(chip: ReceiveOnlyChip, skew_steps: int, dwell_s: float) -> bool:
     chip.write(Ad9361Register.RX_DELAYS, skew_steps if skew_steps >= 0 else -skew_steps << 4)
     chip.sleep(_SETTLE_S)
     before = chip.counters()
-    chip.sleep(dwell_s)
-    samples, prbs_errors, frame_errors = (
-        (later - earlier) % 2**32 for earlier, later in zip(before, chip.counters(), strict=True)
-    )
-    return samples >= _FEWEST_SAMPLES and prbs_errors == frame_errors == 0
+    for _ in range(_MOST_DWELLS):
+        chip.sleep(dwell_s)
+        samples, prbs_errors, frame_errors = (
+            (later - earlier) % 2**32
+            for earlier, later in zip(before, chip.counters(), strict=True)
+        )
+        if prbs_errors or frame_errors or not samples:
+            break
+        if samples >= _FEWEST_SAMPLES:
+            return True
+    return False

@@ -3,6 +3,7 @@
 It shares no constant with the driver. Time passes only in `sleep`.
 """
 
+import math
 from collections import defaultdict
 
 from prach.host.radio import RadioCounters
@@ -11,6 +12,8 @@ WAIT, ALERT, TX, RX, FDD = 0, 5, 6, 8, 10
 RESET_VALUES = {0x002: 0x5F, 0x003: 0x5F, 0x013: 0x01, 0x014: 0x13, 0x015: 0x08, 0x057: 0x3C}
 LVDS_PORT = {0x011: 0x00, 0x012: 0x10, 0x03D: 0xFF, 0x03E: 0x0F}
 CALIBRATION_S = 0.01
+# The control register, the address register and the bytes in a row.
+TABLES = {"gain": (0x137, 0x130, 3), "mixer": (0x13F, 0x138, 3), "fir": (0x0F5, 0x0F0, 2)}
 
 
 def _mirrored(value, bits):
@@ -18,7 +21,11 @@ def _mirrored(value, bits):
 
 
 class Ad9361:
-    """`emissions` lists every step that was taken towards transmitting."""
+    """`emissions` lists every step that was taken towards transmitting.
+
+    `air(antenna, time_s)` is the level at the highest gain, in dBFS. `filter_words` is what the
+    filter's calibration leaves in registers 1E6, 1EB and 1EC; by default it suits the divider.
+    """
 
     def __init__(self, clean_skews=range(-4, 11), product=0x0A, stuck=None, clocked=True):
         self.receivers = 0b01  # those that the FPGA's framing expects
@@ -26,6 +33,7 @@ class Ad9361:
         self.stuck = stuck or {}
         self.emissions, self.writes = [], []
         self.now_s = 0.0
+        self.air, self.filter_words = lambda antenna, time_s: -35, None
         self._counts = [2**32 - 500_000] * 3  # so that they wrap
         self.set_reset(True)
 
@@ -34,6 +42,7 @@ class Ad9361:
         if held:
             self.registers = defaultdict(int, RESET_VALUES)
             self.state, self._done_s = WAIT, {}
+            self.tables, self._overloaded = defaultdict(dict), set()
 
     def spi_read(self, address):
         if self.held:
@@ -47,6 +56,13 @@ class Ad9361:
             0x244: 0x80 * self._finished("pump"),
             0x247: 0x02 * self._finished("rx_pll"),
         }
+        if self._finished(0x80):
+            units = 7 * (self.registers[0x1F8] | (self.registers[0x1F9] & 1) << 8)
+            words = self.filter_words or (1, *divmod(units, 16))
+            status |= zip((0x1E6, 0x1EB, 0x1EC), words, strict=True)
+        for antenna in (0, 1):
+            status[0x161 + 2 * antenna] = min(255, max(0, round(-4 * self._level_dbfs(antenna))))
+            status[0x2B8 + antenna] = 0x06 * (antenna in self._overloaded)
         return (self.registers | status | self.stuck).get(address, 0)
 
     def spi_write(self, address, value):
@@ -65,6 +81,12 @@ class Ad9361:
             self._done_s[name] = self.now_s + CALIBRATION_S
         if address == 0x014:
             self._change_state(value)
+        if address in (0x109, 0x10C) or (address == 0x107 and value >> 6 == 3):
+            self._overloaded.clear()
+        for name, (control, index, size) in TABLES.items():
+            if address == control and value & 0x06 == 0x06:
+                row = bytes(self.registers[index + 1 + n] for n in range(size))
+                self.tables[name][self.registers[index]] = row
         self._watch(address, value)
 
     def counters(self):
@@ -74,6 +96,7 @@ class Ad9361:
         self.now_s += duration_s
         if self.state not in (RX, FDD) or not self.clocked:
             return
+        self._overloaded |= {antenna for antenna in (0, 1) if self._level_dbfs(antenna) > -10}
         registers, samples = self.registers, round(duration_s * 30.72e6)
         intact = (
             registers[0x3F4] == 0x09
@@ -100,6 +123,11 @@ class Ad9361:
             and registers[0x057] & 3 == 3
             and attenuations == [359, 359]
         )
+
+    def _level_dbfs(self, antenna):
+        if self.state != RX or not self.registers[0x003] >> 6 + antenna & 1:
+            return -math.inf
+        return self.air(antenna, self.now_s) + self.registers[0x109 + 3 * antenna] - 76
 
     def _finished(self, name):
         return self._done_s.get(name, float("inf")) <= self.now_s

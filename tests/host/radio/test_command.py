@@ -107,3 +107,73 @@ def test_bad_input_leaves_the_chip_untouched(
     link.values.update(board)
     run = prach("radio", "PORT", "--script", path, *arguments)
     assert (run.status, cause in run.err, link.chip.writes) == (2, True, [])
+
+
+@pytest.mark.parametrize(
+    "where", [("--carrier", "1747.5e6"), ("--earfcn", 19575), ("--nr-arfcn", 349500)]
+)
+def test_a_frequency_is_enough(prach, link, where):
+    run = prach("radio", "PORT", *where, "--json")
+    [record] = run.records
+    assert (record["gain_index"], record["noise_floor_dbfs"], run.err) == (66, -45, "")
+    assert (link.chip.state, link.chip.registers[0x16B], link.chip.emissions) == (RX, 0x95, [])
+    assert Board(link).tuning == (30.72e6, 1747.5e6)
+
+
+def test_the_bitstream_decides_the_receivers_that_are_tuned(prach, link):
+    link.values["antennas"], link.chip.receivers = 2, 0b11
+    [record] = prach("radio", "PORT", "--carrier", "847M", "--rate", "15.36M", "--json").records
+    assert (record["antennas"], link.chip.registers[0x003]) == (2, 0xDC)
+    assert Board(link).tuning == (15.36e6, 847e6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "level_dbfs", "gain", "warning"),
+    [
+        ("--carrier 1950M --gain 40", -35, 40, "below the LNA's top step"),
+        ("--gain 70 --carrier 1950M", 0, 70, "overloaded at a gain of 70; try --gain auto"),
+        ("--carrier 1950M", 30, 36, "a strong signal allows no more"),
+        ("--carrier 2140M", -35, 66, "lies in the downlink of band 1"),
+        ("--script SCRIPT", -35, 40, "try --gain auto"),
+        ("--gain auto --script SCRIPT", -35, 66, ""),
+    ],
+)
+def test_the_gain_and_its_warnings(arguments, level_dbfs, gain, warning, prach, link, script_path):
+    link.chip.air = lambda *_: level_dbfs
+    words = [script_path if word == "SCRIPT" else word for word in arguments.split()]
+    run = prach("radio", "PORT", *words, "--json")
+    assert (run.records[0]["gain_index"], link.chip.registers[0x109]) == (gain, gain)
+    assert warning in run.err if warning else run.err == ""
+
+
+@pytest.mark.parametrize("port", [[], ["PORT"]])
+def test_a_written_script_plays(prach, link, tmp_path, port):
+    path = tmp_path / "n78.txt"
+    run = prach("radio", *port, "--nr-arfcn", 632628, "--rate", "23.04M", "--write-script", path)
+    assert (run.status, bool(link.chip.writes)) == (0, bool(port))
+    assert ("a typical chip" in path.read_text()) == (not port)
+    assert prach("radio", "PORT", "--script", path).status == 0
+    assert (link.chip.state, Board(link).tuning) == (RX, (23.04e6, 3489.42e6))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("", "give one of --carrier"),
+        ("--carrier 1G --earfcn 19575", "not --carrier and --earfcn"),
+        ("--script s --rate 7.68M", "leave out --rate"),
+        ("--carrier 6.1G", "from 70 to 6000 MHz"),
+        ("--carrier band3", "--carrier must be a number"),
+        ("--earfcn 1575", "its uplink is EARFCN 19575"),
+        ("--nr-arfcn 2000000", "from 70 to 6000 MHz"),
+        ("--carrier 1G --rate 20M", "not supported"),
+        ("--carrier 1G --rate 61.44M", "at most 30.72 Msps"),
+        ("--carrier 1G --antennas 2", "this one has 1"),
+        ("--carrier 1G --gain high", "`auto`"),
+        ("--carrier 1G --gain -1", "from 0 to 76"),
+        ("--carrier 1G --write-script .", "it is a folder"),
+    ],
+)
+def test_a_bad_tuning_leaves_the_chip_untouched(arguments, cause, prach, link):
+    run = prach("radio", "PORT", *arguments.split())
+    assert (run.status, cause in run.err, link.chip.writes) == (2, True, [])
