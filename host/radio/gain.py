@@ -59,7 +59,8 @@ def set_gain(
         for step in _METER_STEPS:
             chip.write(*step)
         if gain_index is None:
-            gain_index = _gain_for_floor(reading(LNA_TOP_INDEX))
+            gain_index = _raised_gain(reading(LNA_TOP_INDEX))
+            gain_index = _raised_gain(reading(gain_index))  # the meter ends at -63.75 dBFS
             if reading(gain_index).is_overloaded:
                 clean = bisect_left(range(gain_index), True, key=lambda n: reading(n).is_overloaded)
                 gain_index = max(0, clean - 1)
@@ -69,12 +70,12 @@ def set_gain(
     return result
 
 
-def _gain_for_floor(at_lna_top: GainReading) -> int:
-    """Never less than the LNA's top step, below which the noise figure rises."""
-    if at_lna_top.noise_floor_dbfs is None:
-        return LNA_TOP_INDEX
-    lacking_db = max(0, round(_WANTED_FLOOR_DBFS - at_lna_top.noise_floor_dbfs))
-    return min(MAX_GAIN_INDEX, LNA_TOP_INDEX + lacking_db)
+def _raised_gain(reading: GainReading) -> int:
+    """A high floor lowers nothing, because the noise figure rises below the LNA's top step."""
+    if reading.noise_floor_dbfs is None:
+        return reading.gain_index
+    lacking_db = max(0, round(_WANTED_FLOOR_DBFS - reading.noise_floor_dbfs))
+    return min(MAX_GAIN_INDEX, reading.gain_index + lacking_db)
 
 
 def _measure(chip: ReceiveOnlyChip, gain_index: int, antennas: int) -> GainReading:

@@ -3,7 +3,6 @@
 It shares no constant with the driver. Time passes only in `sleep`.
 """
 
-import math
 from collections import defaultdict
 
 from prach.host.radio import RadioCounters
@@ -63,7 +62,7 @@ class Ad9361:
         for antenna in (0, 1):
             status[0x161 + 2 * antenna] = min(255, max(0, round(-4 * self._level_dbfs(antenna))))
             status[0x2B8 + antenna] = 0x06 * (antenna in self._overloaded)
-        return (self.registers | status | self.stuck).get(address, 0)
+        return (status | self.stuck).get(address, self.registers[address])
 
     def spi_write(self, address, value):
         if self.held:
@@ -126,7 +125,7 @@ class Ad9361:
 
     def _level_dbfs(self, antenna):
         if self.state != RX or not self.registers[0x003] >> 6 + antenna & 1:
-            return -math.inf
+            return -100
         return self.air(antenna, self.now_s) + self.registers[0x109 + 3 * antenna] - 76
 
     def _finished(self, name):

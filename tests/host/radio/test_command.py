@@ -163,7 +163,7 @@ def test_a_written_script_plays(prach, link, tmp_path, port):
         ("--carrier 1G --earfcn 19575", "not --carrier and --earfcn"),
         ("--script s --rate 7.68M", "leave out --rate"),
         ("--carrier 6.1G", "from 70 to 6000 MHz"),
-        ("--carrier band3", "--carrier must be a number"),
+        ("--carrier uplink", "--carrier must be a number"),
         ("--earfcn 1575", "its uplink is EARFCN 19575"),
         ("--nr-arfcn 2000000", "from 70 to 6000 MHz"),
         ("--carrier 1G --rate 20M", "not supported"),
