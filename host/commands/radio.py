@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -180,10 +181,10 @@ def _tune(
                     f"{board.build.antennas}; leave out --antennas"
                 )
             plan = replace(plan, antennas=board.build.antennas)
-            with _retuning(
-                board, SampleGrid.from_rate(plan.sample_rate_hz), plan.carrier_hz
-            ) as chip:
-                eye, reading, trims_measured, script = tune(chip, plan, gain, skew)
+            grid = SampleGrid.from_rate(plan.sample_rate_hz)
+            progress = partial(console.progress, label="tuning")
+            with _retuning(board, grid, plan.carrier_hz) as chip:
+                eye, reading, trims_measured, script = tune(chip, plan, gain, skew, progress)
             if not trims_measured:
                 console.note(
                     "warning: the radio's filter calibration reads back as nonsense, so its "

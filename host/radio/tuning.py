@@ -1,6 +1,6 @@
 """Tunes the AD9361 from a carrier and a rate, in the order of ADI's UG-570."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from prach.host.radio import _analogue, _clocks, _tables
@@ -35,10 +35,11 @@ def tune(
     plan: RadioPlan,
     gain_index: int | None = None,
     skew_steps: int | None = None,
+    progress: Callable[[Iterable[Step], int], Iterable[Step]] = lambda steps, _: steps,
 ) -> Tuned:
     """Takes the chip from reset to receiving. A gain or skew of None is found by measuring.
 
-    Any failure leaves the chip in reset.
+    Any failure leaves the chip in reset. `progress` may wrap the steps, and is given their number.
     """
     first_gain = LNA_TOP_INDEX if gain_index is None else gain_index
     rc = None
@@ -49,7 +50,9 @@ def tune(
         rc = _analogue.measured_rc(chip, plan)
         return rc
 
-    eye = bring_up(chip, _steps(plan, first_gain, read_rc), first_gain, skew_steps, plan.antennas)
+    count = sum(1 for _ in _steps(plan, first_gain, lambda: None))
+    steps = progress(_steps(plan, first_gain, read_rc), count)
+    eye = bring_up(chip, steps, first_gain, skew_steps, plan.antennas)
     gain = set_gain(chip, gain_index, plan.antennas)
     return Tuned(eye, gain, rc is not None, _script(plan, gain.gain_index, rc))
 

@@ -29,7 +29,7 @@ def test_a_simulated_board_is_tuned_and_then_hears_phones(
     run = prach("radio", port, "--carrier", "1747.5e6", "--rate", "30.72e6", "--json")
     [record] = run.records
     assert (record["eye"], record["gain_index"], record["noise_floor_dbfs"]) == (EYE, 66, -45)
-    assert run.err == ""
+    assert "warning" not in run.err
     [status] = prach("status", port, "--json").records
     assert (status["sample_rate_hz"], status["carrier_hz"]) == (30.72e6, 1747.5e6)
     heard = prach("listen", port, *cell, "--count", 2, "--json").records
