@@ -24,8 +24,9 @@ NOTES = {
     "spread": "The bursts scatter too widely for one still phone. There may be two.",
     "several_phones": "More than one phone is here: bursts were sent at the same time.",
     "ring": "The phone may be anywhere in the shaded band. Three sites give a point.",
-    "fallback": "The radio map lacks this fingerprint, so a coarser one was used.",
+    "fallback": "The radio map lacks this fingerprint, so the polygon is a coarser one's.",
     "rare": "The survey seldom met such a phone. It may well lie outside these shapes.",
+    "unmapped": "The radio map knows none of its cells. It may be anywhere in the surveyed area.",
     "astray": "The filter has lost its way: the fit of the whole flight lies far outside this.",
     "pattern": "The powers stray from the antennas' patterns. The ellipse is widened.",
 }

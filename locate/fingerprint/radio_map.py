@@ -1,5 +1,6 @@
-"""The radio map: a region for every fingerprint that was seen often enough."""
+"""The radio map: the survey's positions, and a region for each fingerprint seen often enough."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prach.locate.fingerprint import gad
+from prach.locate.fingerprint import _nearest, gad
 from prach.locate.fingerprint.contraction import MOST_CORNERS
 from prach.locate.fingerprint.keys import Fingerprint, Observations, Steps, fingerprints
 from prach.locate.fingerprint.regions import Region, least_points, region
@@ -18,6 +19,7 @@ MAX_REGIONS = 10_000
 MAX_NEIGHBOURS = 8
 LEAST_POINTS = 40
 
+_LEAST_AXIS_M = 15.0  # in a smaller polygon, TS 23.032 would round corners onto each other
 _FALLBACKS = ("cell+ta+neighbours", "cell+ta", "cell+neighbours", "cell")
 _ASKED_FOR = _FALLBACKS[1:]  # by a phone that lacks powers or a timing advance
 
@@ -72,6 +74,7 @@ class RadioMap:
     power_unit: str
     levels: tuple[str, ...]  # of the survey's own fingerprints
     regions: dict[SurveyCluster, Region]
+    samples: _nearest.Samples | None = None  # a survey without powers, or an older map, has none
 
     def match(self, key: Fingerprint) -> SurveyCluster | None:
         """The finest cluster on the map that `key` falls under."""
@@ -94,6 +97,7 @@ class RadioMap:
         words = used.describe(settings.steps)
         extra = {
             "method": "fingerprint",
+            "estimator": "polygons",
             "phone_name": name or None,
             "level": used.level,
             "fallback": used != key,
@@ -115,6 +119,83 @@ class RadioMap:
             details=(f"Name: {name}",) * bool(name) + (share,),
             area=(np.vstack([found.corners, found.corners[:1]]),),
         )
+
+    def locate_all(
+        self, seen: Observations, names: Sequence[str] = (), step_deg: int = 1, nearest: bool = True
+    ) -> list[Position | None]:
+        """A position for each row, or None where the map can say nothing of it.
+
+        The point and the ellipse come from the survey's positions that were heard most like the
+        phone. They are the polygon's if `nearest` is off, or if the phone or the map lacks powers.
+        """
+        keys = list(fingerprints(seen, self.settings.steps))
+        estimates = self.samples.estimates(seen) if self.samples and nearest and keys else None
+        found = []
+        for row, key in enumerate(keys):
+            name = names[row] if names else ""
+            position = self.locate(key, row + 1, name, step_deg)
+            if estimates and (estimate := estimates[row]) and (key.powers or not position):
+                position = self._by_nearest(estimate, position, key, row + 1, name, step_deg)
+            found.append(position)
+        return found
+
+    def _by_nearest(
+        self,
+        estimate: _nearest.Estimate,
+        by_polygon: Position | None,
+        key: Fingerprint,
+        number: int,
+        name: str,
+        step_deg: int,
+    ) -> Position:
+        stations = (key.cell, *(key.neighbours or ()))
+        bare = Position(*estimate.shape, self.settings.confidence, len(stations))
+        words = f"From the {estimate.positions} surveyed positions that were heard most like it"
+        details = (f"Name: {name}",) * bool(name) + (words,) * (not estimate.unmapped)
+        if by_polygon and "rare" not in by_polygon.notes:
+            extra, notes, area = dict(by_polygon.extra), by_polygon.notes, by_polygon.area
+            details += by_polygon.details[-1:]
+        else:
+            corners = _around(bare, self.settings.corners)
+            # The trials that sized the ellipse had powers, and do not speak for a phone without.
+            notes = ("rare",) * (not key.powers) + ("unmapped",) * estimate.unmapped
+            area = (np.vstack([corners, corners[:1]]),)
+            extra = {
+                "method": "fingerprint",
+                "phone_name": name or None,
+                "level": "nearest",
+                "fallback": True,
+                "fingerprint": key.describe(self.settings.steps),
+                "survey_points": estimate.positions,
+                "polygon": corners.tolist(),
+                "polygon_confidence": bare.confidence,
+                "gad_polygon": gad.encode_polygon(corners).hex(),
+            }
+        extra |= {
+            "estimator": "nearest",
+            "ellipsoid_confidence": estimate.solid_confidence,
+            "gad_ellipsoid": gad.encode_ellipsoid(bare, estimate.solid_confidence, step_deg).hex(),
+        }
+        return replace(
+            bare,
+            number=number,
+            stations=stations,
+            notes=notes,
+            extra=extra,
+            details=details,
+            area=area,
+        )
+
+
+def _around(position: Position, corner_count: int) -> np.ndarray:
+    """A polygon whose edges touch the ellipse, for a phone that no cluster speaks for."""
+    gain = 1 / math.cos(math.pi / corner_count)
+    major_m, minor_m = (
+        max(gain * axis_m, _LEAST_AXIS_M)
+        for axis_m in (position.semi_major_m, position.semi_minor_m)
+    )
+    ring = replace(position, semi_major_m=major_m, semi_minor_m=minor_m).outline(corner_count)
+    return gad.snapped(np.column_stack([ring[:-1], np.full(corner_count, position.height_m)]))
 
 
 def clusters(keys: Sequence[Fingerprint], needed: int) -> dict[SurveyCluster, list[int]]:
@@ -151,7 +232,11 @@ def build(
     """Draws a region around each large enough cluster. `progress` wraps the loop over them."""
     keys = list(fingerprints(survey.seen, settings.steps))
     groups = clusters(keys, settings.needed)
-    if not groups:
+    samples = None
+    if len(keys) >= settings.needed:
+        step = settings.steps.advance
+        samples = _nearest.samples(survey.seen, survey.places, step, settings.confidence)
+    if not (groups or samples):
         raise InputError(
             f"no cell has the {settings.needed} positions that a polygon needs: "
             "survey more, or lower --min-points and the confidences"
@@ -167,4 +252,4 @@ def build(
         for key in progress(groups, len(groups))
     }
     levels = tuple(sorted({key.level for key in set(keys)}))
-    return RadioMap(settings, survey.seen.power_unit, levels, regions)
+    return RadioMap(settings, survey.seen.power_unit, levels, regions, samples)

@@ -45,11 +45,13 @@ def read_points(
     return ground, points_m
 
 
-def require_near(table: Columns, points_m: np.ndarray, middle_m: np.ndarray) -> None:
-    """Refuses a row that lies over `MAX_REACH_M` from the middle, as a mistyped one does."""
+def require_near(
+    table: Columns, points_m: np.ndarray, middle_m: np.ndarray, reach_m: float = MAX_REACH_M
+) -> None:
+    """Refuses a row that lies over `reach_m` from the middle, as a mistyped one does."""
     table.refuse(
-        np.linalg.norm(points_m - middle_m, axis=1) > MAX_REACH_M,
-        f"this place is over {MAX_REACH_M / 1e3:g} km from the others or from --origin: "
+        np.linalg.norm(points_m - middle_m, axis=1) > reach_m,
+        f"this place is over {reach_m / 1e3:g} km from the others or from --origin: "
         "are its coordinates swapped, or is a sign missing?",
     )
 

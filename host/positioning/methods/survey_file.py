@@ -32,6 +32,7 @@ MAX_CELLS = 256
 
 _CYCLE_MS = SFN_COUNT * SUBFRAMES_PER_FRAME
 _LEAST_SIGMA_M = 0.1
+_REACH_M = 600_000.0  # from a survey's middle: a network's own records cover a whole region
 _OWN_POWER = ("power", "rsrp", "rss", "rssi")  # such a column is the serving cell's
 _SPELLINGS = {
     **{key: places.SPELLINGS[key] for key in ("lat", "lon", "height_m")},
@@ -46,10 +47,12 @@ def read_survey(path: Path, logs: Sequence[Path]) -> Survey:
     """Reads a survey from a table, or from the output of `prach locate` and its `logs`."""
     if path.suffix.lower() in SUFFIXES or logs:
         return _from_fixes(path, logs)
-    table = _table(path, ("lat", "lon", "height_m"), MAX_ROWS)
-    where = places.read_places(table)
+    table = _table(path, ("lat", "lon"), MAX_ROWS)
+    if "height_m" not in table:
+        warnings.warn(f"{path}: no column height_m, so every height is 0", stacklevel=2)
+    where = places.read_places(table, 0)
     points_m = Frame.around(where).local_m(where)
-    places.require_near(table, points_m, np.median(points_m, axis=0))
+    places.require_near(table, points_m, np.median(points_m, axis=0), _REACH_M)
     sigmas_m = table.numbers("height_sigma_m", 0, 10_000, math.nan)
     unknown = np.isnan(sigmas_m)
     sigmas_m[unknown] = 1.0 if unknown.all() else sigmas_m[~unknown].max()

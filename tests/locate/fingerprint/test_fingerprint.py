@@ -136,8 +136,8 @@ def test_a_failed_build_keeps_the_old_map(prach, stored):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version":1', '"format_version":2', "format_version 2 is newer"),
-        ("]}\n", "", "not a whole radio map"),
+        ('"format_version":2', '"format_version":3', "format_version 3 is newer"),
+        ("}\n", "", "not a whole radio map"),
         ('"corners":[[', '"corners":[[1,', "damaged"),
         ('"vertical_m"', '"other"', "'vertical_m' is missing"),
         ('"advance":2', '"advance":0', "damaged"),
