@@ -67,6 +67,8 @@ def airborne(
     geojson: method_options.GeojsonOption = None,
     kml: method_options.KmlOption = None,
     json: options.JsonOption = False,
+    gpx: method_options.GpxOption = None,
+    basemap: method_options.BasemapOption = None,
 ) -> None:
     """Locate a phone from the powers that one aircraft's directional antennas receive."""
     import numpy as np
@@ -74,11 +76,9 @@ def airborne(
     from prach.host.commands import method_steps
     from prach.host.commands.position_listing import PositionListing
     from prach.host.files.coordinates import parse_place
-    from prach.host.files.output_file import require_apart
     from prach.host.positioning.methods import flight_map
     from prach.host.positioning.methods.antennas_file import read_rig
     from prach.host.positioning.methods.flight_file import read_flight
-    from prach.host.positioning.position_output import PositionFiles
     from prach.locate.airborne import kalman, smoother
     from prach.locate.airborne.fixes import PositionMaker
     from prach.locate.geodesy import require_height
@@ -97,8 +97,9 @@ def airborne(
         raise InputError("--preamble chooses among detections, so it needs --log")
     if height is not None and estimator != "smoother":
         raise InputError("--height is for the smoother: the filter always solves for the height")
-    files, (rig, patterns) = PositionFiles(map_file, geojson, kml), read_rig(antennas)
-    require_apart(files, [flight, antennas, *patterns, *(log or ())])
+    rig, patterns = read_rig(antennas)
+    inputs = [flight, antennas, *patterns, *(log or ())]
+    files = method_steps.position_files(map_file, geojson, kml, gpx, basemap, inputs)
     zero = parse_place(origin, "--origin") if origin else None
     ground, track, powers_db, unit = read_flight(flight, rig, log or (), preamble, zero)
     method_steps.require_earth(files, ground)

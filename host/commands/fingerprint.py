@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,13 @@ from prach.host import console
 from prach.host.commands import method_options, options
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import numpy as np
+
+    from prach.locate.position import Position
 
 FORMAT_VERSION = 1
 
@@ -107,42 +114,44 @@ def locate(
     geojson: method_options.GeojsonOption = None,
     kml: method_options.KmlOption = None,
     json: options.JsonOption = False,
+    estimator: Annotated[
+        method_options.FingerprintEstimator,
+        typer.Option(help="Whether the most alike positions or the polygon give the answer."),
+    ] = method_options.FingerprintEstimator.nearest,
+    gpx: method_options.GpxOption = None,
+    basemap: method_options.BasemapOption = None,
 ) -> None:
     """Look phones up in a radio map."""
-    import numpy as np
-
     from prach.host.commands import method_steps
     from prach.host.commands.position_listing import PositionListing
-    from prach.host.files.output_file import require_apart
     from prach.host.positioning.methods.radio_map_file import read_radio_map
     from prach.host.positioning.methods.survey_file import read_phones
-    from prach.host.positioning.position_output import PositionFiles
-    from prach.locate.fingerprint.keys import fingerprints
-    from prach.locate.fingerprint.regions import polygon_holds
     from prach.locate.geodesy import Frame, Place
     from prach.locate.maps.map_page import Overlay
 
-    files = PositionFiles(map_file, geojson, kml)
-    require_apart(files, [*phones, radio_map])
+    files = method_steps.position_files(map_file, geojson, kml, gpx, basemap, [*phones, radio_map])
     stored = read_radio_map(radio_map)
     seen, names, truths = read_phones(phones)
     if len({stored.power_unit, seen.power_unit} - {""}) > 1:
         raise InputError(
             f"the radio map's powers are in {stored.power_unit} and these are in {seen.power_unit}"
         )
-    keys = list(fingerprints(seen, stored.settings.steps))
-    found = [stored.locate(key, row + 1, names[row], gad_step) for row, key in enumerate(keys)]
+    found = stored.locate_all(seen, names, gad_step, estimator == "nearest")
     positions = [each for each in found if each]
     warnings = []
-    if lost := [key.cell for key, each in zip(keys, found, strict=True) if each is None]:
+    if lost := [seen.cells[at] for at, each in zip(seen.serving, found, strict=True) if not each]:
         cells = f"{', '.join(dict.fromkeys(lost)):.200}"
         warnings.append(
-            f"no position for {len(lost):,} of {len(keys):,}: the map lacks cell {cells}"
+            f"no position for {len(lost):,} of {len(found):,}: the map lacks cell {cells}"
         )
+    if unmapped := sum("unmapped" in each.notes for each in positions):
+        warnings.append(f"{unmapped:,} of {len(found):,} were heard by no cell on the map")
     if coarser := sum("fallback" in each.notes for each in positions):
-        warnings.append(f"{coarser:,} of {len(keys):,} fell back to a coarser fingerprint")
+        warnings.append(
+            f"{coarser:,} of {len(found):,} fell back to a coarser fingerprint's polygon"
+        )
     centres = [Place(each.lat, each.lon, each.height_m) for each in positions[-1000:]]
-    overlay = Overlay("The shaded polygon is the finer answer; the ellipse is its summary.")
+    overlay = Overlay("A polygon holds the surveyed positions that had the phone's fingerprint.")
     frame = Frame.around(centres or [Place(0, 0, 0)])
     files.draw(frame, positions, [], warnings, overlay._replace(counted="cells"))
     columns = {"phone_name": -max(map(len, names))} if any(names) else {}
@@ -150,5 +159,22 @@ def locate(
         PositionListing(json, **columns, survey_points=6, level=-24), positions, warnings
     )
     if truths is not None and positions:
-        held = [polygon_holds(each.area[0], truths[each.number - 1])[0] for each in positions]
-        console.note(f"The polygons hold {np.mean(held):.1%} of the places that the file gives")
+        console.note(_score(positions, truths))
+
+
+def _score(positions: "Sequence[Position]", truths: "np.ndarray") -> str:
+    import numpy as np
+
+    from prach.locate.fingerprint.regions import polygon_holds
+    from prach.locate.geodesy import WGS84
+
+    held, errors_m = [], []
+    for each in positions:
+        truth = truths[each.number - 1]
+        held.append([polygon_holds(ring, truth)[0] for ring in (each.area[0], each.outline())])
+        errors_m.append(WGS84.inv(each.lon, each.lat, truth[1], truth[0])[2])
+    polygons, ellipses = np.mean(held, axis=0)
+    return (
+        f"The polygons hold {polygons:.1%} of the places that the file gives, and the ellipses "
+        f"{ellipses:.1%}. The median error is {np.median(errors_m):,.0f} m."
+    )

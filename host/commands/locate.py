@@ -26,19 +26,20 @@ def locate(
     kml: method_options.KmlOption = None,
     cell: site_options.LogCellOption = None,
     json: options.JsonOption = False,
+    gpx: method_options.GpxOption = None,
+    basemap: method_options.BasemapOption = None,
 ) -> None:
     """Turn several stations' detections into positions and a map."""
     from prach.host.cell_file import read_cell
+    from prach.host.commands import method_steps
     from prach.host.commands.position_listing import PositionListing
     from prach.host.files.log_file import read_logs
-    from prach.host.files.output_file import require_apart
     from prach.host.files.sites_file import read_network
     from prach.host.positioning.log_follower import Follower
-    from prach.host.positioning.position_output import PositionFiles
     from prach.locate.tdoa import locating
 
-    files, listing = PositionFiles(map_file, geojson, kml), PositionListing(json)
-    require_apart(files, [*logs, sites, cell])
+    files = method_steps.position_files(map_file, geojson, kml, gpx, basemap, [*logs, sites, cell])
+    listing = PositionListing(json)
     network = read_network(sites, height)
     settings = locating.Options(fuse, timing_ns, confidence, read_cell(cell) if cell else None)
     if follow:

@@ -12,6 +12,11 @@ class UnitsName(StrEnum):
     lte = "lte"
 
 
+class FingerprintEstimator(StrEnum):
+    nearest = "nearest"
+    polygons = "polygons"
+
+
 ConfidenceOption = Annotated[
     float, typer.Option(metavar="P", help="How often the ellipse holds the phone.")
 ]
@@ -24,4 +29,11 @@ MapOption = Annotated[
 ]
 GeojsonOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write GeoJSON.")]
 KmlOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write KML.")]
+GpxOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write GPX waypoints for a handheld GPS.")
+]
+BasemapOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Streets and buildings for --map: .osm, .osm.pbf, GeoJSON."),
+]
 SeedOption = Annotated[int, typer.Option(metavar="N", min=0, help="Of the random numbers.")]

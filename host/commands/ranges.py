@@ -33,22 +33,21 @@ def ranges(
     geojson: method_options.GeojsonOption = None,
     kml: method_options.KmlOption = None,
     json: options.JsonOption = False,
+    gpx: method_options.GpxOption = None,
+    basemap: method_options.BasemapOption = None,
 ) -> None:
     """Locate a phone from its ranges to sites, or from time differences and a timing advance."""
     from prach.host.commands import method_steps
     from prach.host.commands.position_listing import PositionListing
     from prach.host.files.coordinates import parse_place
-    from prach.host.files.output_file import require_apart
     from prach.host.positioning.methods.ranges_file import MAX_SIGMA_M, read_ranges
-    from prach.host.positioning.position_output import PositionFiles
     from prach.locate.geodesy import require_height
     from prach.locate.maps.map_page import Overlay
     from prach.locate.position import require_confidence
     from prach.locate.ranges.fixes import locate
     from prach.locate.ranges.units import UNITS
 
-    files = PositionFiles(map_file, geojson, kml)
-    require_apart(files, [file])
+    files = method_steps.position_files(map_file, geojson, kml, gpx, basemap, [file])
     require_confidence(confidence)
     require_height(height or 0.0)
     method_steps.require_between("--sigma", sigma, 0, MAX_SIGMA_M)
@@ -66,7 +65,7 @@ def ranges(
         positions,
         sites,
         warnings,
-        Overlay(legend, counted="sites"),
+        Overlay(legend, counted="sites", curves_name="Circles"),
         lambda index: reports[positions[index].number - 1].circles_m(),
     )
     wanted = ("phone_name", "ring_inner_m", "ring_outer_m")

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from prach.host.files.output_file import write_text
+from prach.host.positioning._basemap.basemap_file import read_basemap
 from prach.locate.geodesy import Frame
 from prach.locate.maps import exports
-from prach.locate.maps.map_page import HYPERBOLAS, Overlay, map_page
+from prach.locate.maps._extent import basemap_box
+from prach.locate.maps.map_page import HYPERBOLAS, Overlay, map_document, page_of
 from prach.locate.position import Position
 from prach.locate.sites import Network, Site
 from prach.locate.tdoa.hyperbolas import hyperbolas
@@ -24,6 +26,8 @@ class PositionFiles(NamedTuple):
     map: Path | None = None
     geojson: Path | None = None
     kml: Path | None = None
+    gpx: Path | None = None
+    basemap: Path | None = None  # read, to lie under the map
 
     def write(
         self, network: Network, located: "Located", warnings: Sequence[str], reload_s: float = 0.0
@@ -50,10 +54,19 @@ class PositionFiles(NamedTuple):
         reload_s: float = 0.0,
     ) -> None:
         """Writes each wanted file. `curves` gives the lines to draw for a position's index."""
-        if self.map:
-            page = map_page(frame, positions, sites, curves, warnings, reload_s, overlay)
-            write_text(self.map, page)
         if self.geojson:
             write_text(self.geojson, exports.geojson(positions, sites, overlay.track))
         if self.kml:
             write_text(self.kml, exports.kml(positions, sites, overlay.track))
+        if self.gpx:
+            write_text(self.gpx, exports.gpx(positions, sites))
+        if self.map:
+            document = map_document(frame, positions, sites, curves, warnings, reload_s, overlay)
+            write_text(self.map, page_of(self.with_basemap(frame, document)))
+
+    def with_basemap(self, frame: Frame, document: dict[str, Any]) -> dict[str, Any]:
+        """A map's document with the streets and buildings around what it shows, if wanted."""
+        if not self.basemap or not (document["stations"] or document["positions"]):
+            return document
+        basemap, warnings = read_basemap(self.basemap, frame.origin, basemap_box(document))
+        return document | {"basemap": basemap, "warnings": [*document["warnings"], *warnings]}

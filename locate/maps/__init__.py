@@ -1,1 +1,1 @@
-"""Positions for people and other programs: the map page, GeoJSON and KML."""
+"""Positions for people and other programs: the map page, GeoJSON, KML and GPX."""

@@ -1,17 +1,22 @@
-"""Positions and stations as GeoJSON and KML."""
+"""Positions and stations as GeoJSON, KML and GPX."""
 
 import json
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
+from prach.locate.maps import _directions
 from prach.locate.position import FORMAT_VERSION, Position
 from prach.locate.sites import Site
 
 _KML_NAMESPACE = "http://www.opengis.net/kml/2.2"
 _KML_COLOURS = {"sure": "1c1cc6", "ambiguous": "0078d9"}  # blue, green, red
+_GPX_NAMESPACE = "http://www.topografix.com/GPX/1/1"
+_MOST_GPX_TRACKS = 20  # all that an older handheld keeps
+_MOST_GPX_CORNERS = 250  # of one ring, for the same reason
 
 
 def _line(places: np.ndarray) -> list[list[float]]:
@@ -28,10 +33,17 @@ def _pairs(line: list[list[float]]) -> str:
     return " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in line)
 
 
+def _fields(position: Position) -> dict[str, Any]:
+    """The region is left out, because it is written as a shape."""
+    fields = position.fields()
+    fields.pop("region", None)
+    return fields
+
+
 def geojson(
     positions: Sequence[Position], sites: Sequence[Site], track: np.ndarray | None = None
 ) -> str:
-    """The positions, their ellipses and areas, the sites and any track as GeoJSON text."""
+    """The positions, their regions, ellipses and areas, the sites and any track as GeoJSON text."""
 
     def feature(shape: str, coordinates: object, **properties: object) -> dict[str, Any]:
         geometry = {"type": shape, "coordinates": coordinates}
@@ -41,7 +53,7 @@ def geojson(
     for each in positions:
         point = [each.lon, each.lat, each.height_m]
         features += [
-            feature("Point", point, kind="position", name=f"Phone {each.label}", **each.fields()),
+            feature("Point", point, kind="position", name=f"Phone {each.label}", **_fields(each)),
             feature(
                 "Polygon",
                 [_ring(each, each.outline())],
@@ -58,6 +70,19 @@ def geojson(
         features.append(feature("LineString", _line(track), kind="track"))
     for name, (lat, lon, height_m), _ in sites:
         features.append(feature("Point", [lon, lat, height_m], kind="station", name=name))
+    for each in positions:
+        # Rivals share one region. The cores come after it, so that a viewer draws them on top.
+        for depth, contour in enumerate(reversed(() if each.rival else each.contours)):
+            features.append(
+                feature(
+                    "MultiPolygon",
+                    contour.geometry()["coordinates"],
+                    kind="contour" if depth else "region",
+                    number=each.number,
+                    confidence=contour.probability,
+                    area_m2=contour.area_m2,
+                )
+            )
     collection = {"type": "FeatureCollection", "format_version": FORMAT_VERSION}
     return json.dumps(collection | {"features": features}, allow_nan=False) + "\n"
 
@@ -73,6 +98,9 @@ def kml(
         style = _add(document, "Style", id=name)
         _add(style, "LineStyle/color", f"ff{colour}")
         _add(style, "PolyStyle/color", f"40{colour}")
+        style = _add(document, "Style", id=f"{name}-outline")
+        _add(style, "LineStyle/color", f"80{colour}")
+        _add(style, "PolyStyle/fill", "0")
     _add_data(document, {"format_version": FORMAT_VERSION})
     for each in positions:
         mark = _add(document, "Placemark")
@@ -80,15 +108,12 @@ def kml(
         # Viewers show a description as HTML, so it holds no user's text.
         size = f"Within {each.semi_major_m:.1f} m ({each.confidence * 100:g}%)."
         _add(mark, "description", " ".join([size, *each.remarks()[: len(each.notes)]]))
-        _add(mark, "styleUrl", "#ambiguous" if each.ambiguous else "#sure")
-        _add_data(mark, each.fields())
+        _add(mark, "styleUrl", _kml_style(each) + "-outline" * bool(each.contours))
+        _add_data(mark, _fields(each))
         shapes = _add(mark, "MultiGeometry")
         _add(shapes, "Point/coordinates", f"{each.lon:.8f},{each.lat:.8f}")
         for rings in filter(None, [(each.outline(),), each.area]):
-            polygon = _add(shapes, "Polygon")
-            for index, ring in enumerate(rings):
-                path = f"{'inner' if index else 'outer'}BoundaryIs/LinearRing/coordinates"
-                _add(polygon, path, _pairs(_ring(each, ring)))
+            _add_polygon(shapes, each, rings)
     if track is not None:
         mark = _add(document, "Placemark")
         _add(mark, "name", "Track")
@@ -97,6 +122,76 @@ def kml(
         mark = _add(document, "Placemark")
         _add(mark, "name", site.name)
         _add(mark, "Point/coordinates", f"{site.place.lon:.8f},{site.place.lat:.8f}")
+    if any(each.contours for each in positions):
+        _add_regions(_add(document, "Folder"), positions)
+    return _xml(root)
+
+
+def gpx(positions: Sequence[Position], sites: Sequence[Site]) -> str:
+    """Waypoints in the order worth searching, and the first ones' outlines as tracks: GPX 1.1.
+
+    There are no heights, because a handheld counts them from sea level.
+    """
+    root = ElementTree.Element("gpx", xmlns=_GPX_NAMESPACE, version="1.1", creator="prach-locator")
+    _add(root, "metadata/keywords", f"format_version {FORMAT_VERSION}")
+    ordered = [positions[index] for index in _directions.search_order(positions)]
+    for each in ordered:
+        point = _add(root, "wpt", **_gpx_place(each.lat, each.lon))
+        if (time_s := _directions.unix_time_s(each)) is not None:
+            _add(point, "time", f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}")
+        _add(point, "name", f"Phone {each.label}")
+        # Handhelds show the comment. Other viewers show HTML, so neither holds a user's text.
+        _add(point, "cmt", size := _directions.size_words(each).replace("²", "2"))
+        where = f"{size}. MGRS {_directions.grid_reference(each.lat, each.lon)}."
+        _add(point, "desc", " ".join([where, *each.remarks()[: len(each.notes)]]))
+        _add(point, "sym", "Flag, Red")
+    for site in sites:
+        point = _add(root, "wpt", **_gpx_place(site.place.lat, site.place.lon))
+        _add(point, "name", site.name)
+        _add(point, "sym", "Flag, Blue")
+    for each in [p for p in ordered if not (p.rival and p.contours)][:_MOST_GPX_TRACKS]:
+        track = _add(root, "trk")
+        _add(track, "name", f"Phone {each.label} region")
+        for ring in _directions.rings(each):
+            segment = _add(track, "trkseg")
+            rows = np.linspace(0, len(ring) - 1, min(len(ring), _MOST_GPX_CORNERS)).round()
+            for lat, lon in ring[rows.astype(int), :2].tolist():
+                _add(segment, "trkpt", **_gpx_place(lat, lon))
+    return _xml(root)
+
+
+def _gpx_place(lat: float, lon: float) -> dict[str, str]:
+    """GPX has no longitude of +180°."""
+    return {"lat": f"{lat:.7f}", "lon": f"{(round(lon, 7) + 180) % 360 - 180:.7f}"}
+
+
+def _kml_style(position: Position) -> str:
+    return "#ambiguous" if position.ambiguous else "#sure"
+
+
+def _add_regions(folder: ElementTree.Element, positions: Sequence[Position]) -> None:
+    _add(folder, "name", "Regions")
+    for each in positions:
+        for contour in reversed(() if each.rival else each.contours):
+            mark = _add(folder, "Placemark")
+            _add(mark, "name", f"Phone {each.number}: {contour.probability * 100:g}% region")
+            _add(mark, "description", _directions.area_words(contour.area_m2))
+            _add(mark, "styleUrl", _kml_style(each))
+            shapes = _add(mark, "MultiGeometry")
+            for rings in contour.polygons:
+                _add_polygon(shapes, each, rings)
+
+
+def _add_polygon(
+    parent: ElementTree.Element, position: Position, rings: Sequence[np.ndarray]
+) -> None:
+    polygon = _add(parent, "Polygon")
+    for index, ring in enumerate(rings):
+        path = f"{'inner' if index else 'outer'}BoundaryIs/LinearRing/coordinates"
+        _add(polygon, path, _pairs(_ring(position, ring)))
+
+
+def _xml(root: ElementTree.Element) -> str:
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 

@@ -1,228 +1,159 @@
-"use strict";
+// Moves the view, and takes in each document.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const map = document.getElementById("map");
-const panel = document.querySelector("aside");
-const LONGEST_NAME = 24;
-const MOST_LABELS = 50;
-// `automatic` keeps everything in view until the user moves the map.
-const view = { east: 0, north: 0, metresPerPixel: 1, chosen: data.positions.length - 1, automatic: true };
-
-// Text only ever goes in through textContent, so a name is never read as markup.
-function add(parent, tag, attributes = {}, text = "") {
-  const element = document.createElementNS(parent.namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  return parent.appendChild(element);
-}
-
-function toPixels([east, north]) {
-  return [
-    map.clientWidth / 2 + (east - view.east) / view.metresPerPixel,
-    map.clientHeight / 2 - (north - view.north) / view.metresPerPixel,
-  ];
-}
-
-function pointList(line) {
-  return line.map(toPixels).join(" ");
-}
-
-function classesOf(position) {
-  const chosen = position.number === data.positions[view.chosen]?.number;
-  return `phone${position.ambiguous ? " ambiguous" : ""}${chosen ? " chosen" : ""}`;
-}
-
-function drawGridAndScale() {
-  const most = 130 * view.metresPerPixel;
-  const decade = 10 ** Math.floor(Math.log10(most));
-  const metres = [5, 2, 1].map((factor) => factor * decade).find((length) => length <= most);
-  const step = metres / view.metresPerPixel;
-  const scale = document.getElementById("scale");
-  scale.style.width = `${step}px`;
-  scale.textContent = metres >= 1000 ? `${metres / 1000} km` : `${+metres.toPrecision(1)} m`;
-  const [left, top] = toPixels([0, 0]);
-  let d = "";
-  for (let x = left % step; x < map.clientWidth; x += step) d += `M${x} 0V${map.clientHeight}`;
-  for (let y = top % step; y < map.clientHeight; y += step) d += `M0 ${y}H${map.clientWidth}`;
-  add(map, "path", { class: "grid", d });
-}
-
-function drawStation({ name, at }) {
-  const [x, y] = toPixels(at);
-  const group = add(map, "g", { class: "station" });
-  add(group, "title", {}, name);
-  add(group, "path", { d: `M${x} ${y - 9}l8 14h-16z` });
-  const letters = [...name];
-  const short = letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME).join("")}…` : name;
-  const label = add(group, "text", { x, y: y + 21, "text-anchor": "middle" }, short);
-  if (x > 0 && x < map.clientWidth) {
-    const half = label.getComputedTextLength() / 2 + 4;
-    label.setAttribute("x", Math.min(Math.max(x, half), map.clientWidth - half));
-  }
-}
-
-function drawPosition(position, index) {
-  const [x, y] = toPixels(position.at);
-  const group = add(map, "g", { class: classesOf(position), "data-index": index });
-  if (position.area.length) {
-    add(group, "path", { class: "area", d: position.area.map((ring) => `M${pointList(ring)}z`).join("") });
-  }
-  add(group, "polygon", { class: "ellipse", points: pointList(position.outline) });
-  add(group, "circle", { cx: x, cy: y, r: 3.5 });
-  if (data.positions.length <= MOST_LABELS || group.classList.contains("chosen")) {
-    add(group, "text", { x: x + 8, y: y - 8 }, position.label);
-  }
-}
-
-// The label stands where the aircraft was, and again on the ellipse if that is large enough.
-function drawEarlier({ label, from, outline }) {
-  const group = add(map, "g", { class: "earlier" });
-  const [x, y] = toPixels(from);
-  add(group, "polygon", { points: pointList(outline) });
-  add(group, "circle", { cx: x, cy: y, r: 3.5 });
-  add(group, "text", { x: x + 8, y: y + 5 }, label);
-  const [tip, tail] = [outline[0], outline[outline.length >> 1]].map(toPixels);
-  if (Math.hypot(tip[0] - tail[0], tip[1] - tail[1]) > 120) {
-    add(group, "text", { x: tip[0] + 4, y: tip[1] - 4 }, label);
-  }
-}
-
-function draw() {
-  map.replaceChildren();
-  drawGridAndScale();
-  for (const curve of data.positions[view.chosen]?.curves ?? []) {
-    add(map, "polyline", { class: "curve", points: pointList(curve) });
-  }
-  if (data.track.length) add(map, "polyline", { class: "track", points: pointList(data.track) });
-  data.earlier.forEach(drawEarlier);
-  data.stations.forEach(drawStation);
-  data.positions.forEach(drawPosition);
-  cards.forEach((card, index) => (card.className = classesOf(data.positions[index])));
-}
+const TAP_PIXELS = 22; // a gloved finger may miss a phone by this much
+const DRAG_PIXELS = 6;
 
 function setScale(metresPerPixel) {
-  view.metresPerPixel = Math.min(Math.max(metresPerPixel, 0.005), 2000);
+  view.metresPerPixel = Math.min(Math.max(metresPerPixel, 0.005), 5000);
 }
 
 function fit(points, leastMetres) {
-  const [[west, east], [south, north]] = [0, 1].map((axis) => {
-    const values = points.map((point) => point[axis]).sort((a, b) => a - b);
-    return [values[0] ?? 0, values.at(-1) ?? 0];
-  });
-  view.east = (west + east) / 2;
-  view.north = (south + north) / 2;
-  const room = (pixels) => Math.max(pixels - 110, 50);
+  const [[west, east], [south, north]] = [0, 1].map((axis) =>
+    [Math.min, Math.max].map((pick) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis])));
+  // The buttons stand on the right, and the scale and the key below and above.
   setScale(Math.max(
-    Math.max(east - west, leastMetres) / room(map.clientWidth),
-    Math.max(north - south, leastMetres) / room(map.clientHeight),
+    Math.max(east - west, leastMetres) / Math.max(0.9 * size.width - 70, 50),
+    Math.max(north - south, leastMetres) / Math.max(0.9 * size.height - 60, 50),
   ));
-  draw();
+  view.east = (west + east) / 2 + 22 * view.metresPerPixel;
+  view.north = (south + north) / 2;
 }
 
-function extent(position) {
-  return [...position.outline, ...position.area.flat()];
+function extent({ at, contours, area, outline }) {
+  return [at, ...(contours.length ? contours.at(-1).rings.flat() : [...outline, ...area.flat()])];
 }
 
-function showAll() {
-  view.automatic = true;
-  const estimates = [...data.earlier.slice(1).flatMap((e) => e.outline), ...data.positions.flatMap(extent)];
-  fit([...data.stations.map((s) => s.at), ...data.track, ...estimates], 50);
+function refresh() {
+  measure();
+  const home = [data.home.slice(0, 2), data.home.slice(2)];
+  if (view.follows) fit(view.follows === "all" ? [...home, ...data.positions.flatMap(extent)] : home, 50);
+  drawView();
 }
 
-// A position's rival stays in view, so that neither looks like the only one.
-function choose(index) {
-  Object.assign(view, { chosen: index, automatic: false });
-  const { number } = data.positions[index];
-  fit(data.positions.filter((p) => p.number === number).flatMap(extent), 40);
+// Shows a document in place of the last. One that has no `basemap` keeps the one before.
+function showMap(next) {
+  const [place, basemap] = [readingPlace(), data?.basemap];
+  data = { basemap, ...next };
+  if (data.basemap !== basemap) drawBasemap();
+  drawShapes();
+  drawCards();
+  returnTo(place);
+  refresh();
+}
+
+function choose(number) {
+  view.chosen = number;
+  drawShapes();
+  markChosenCards();
+}
+
+// A position's rival stays in view, so that neither looks like the only one. With a basemap,
+// enough of the streets around stay in view to tell where this is.
+function goTo(number) {
+  choose(number);
+  view.follows = "";
+  fit(chosenPositions().flatMap(extent), data.basemap ? 120 : 40);
+  drawView();
 }
 
 // Moves what was at the pixel `from` to the pixel `to`, and magnifies around it.
 function move(from, to, factor) {
-  const box = map.getBoundingClientRect();
-  const [middleX, middleY] = [box.left + box.width / 2, box.top + box.height / 2];
-  const before = view.metresPerPixel;
+  const [middleX, middleY, before] = [size.width / 2, size.height / 2, view.metresPerPixel];
   setScale(before / factor);
   view.east += (from.x - middleX) * before - (to.x - middleX) * view.metresPerPixel;
   view.north -= (from.y - middleY) * before - (to.y - middleY) * view.metresPerPixel;
-  view.automatic = false;
-  draw();
+  view.follows = "";
+  drawView();
 }
 
 function zoom(factor) {
-  setScale(view.metresPerPixel / factor);
-  view.automatic = false;
-  draw();
+  const middle = { x: size.width / 2, y: size.height / 2 };
+  move(middle, middle, factor);
+}
+
+function follow(what) {
+  view.follows = what;
+  refresh();
+}
+
+// The nearest point wins over whichever label or region lies on top.
+function tap({ x, y, target }) {
+  const gaps = data.positions.map(({ at }) => toPixels(at)).map((at) => Math.hypot(at[0] - x, at[1] - y));
+  const least = Math.min(...gaps);
+  const marked = target.closest("[data-number]")?.dataset.number;
+  const number = least <= TAP_PIXELS ? data.positions[gaps.indexOf(least)].number : Number(marked);
+  if (Number.isNaN(number)) return;
+  if (target.parentNode?.querySelector(":scope > .pointer")) goTo(Number(marked));
+  else choose(number);
+  drawView();
+  document.querySelector("#positions .chosen").scrollIntoView({ block: "nearest" });
 }
 
 const fingers = new Map();
-let pressed = null;
+let pressed = null; // until it turns out to be a drag or a pinch
 
 function grip() {
   const [a, b = a] = fingers.values();
   return { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2, span: Math.hypot(a.x - b.x, a.y - b.y) || 1 };
 }
 
-map.addEventListener("pointerdown", (event) => {
-  pressed = { x: event.x, y: event.y, index: event.target.closest("g.phone")?.dataset.index };
-  fingers.set(event.pointerId, pressed);
-  map.setPointerCapture(event.pointerId);
+map.addEventListener("pointerdown", ({ x, y, target, pointerId }) => {
+  pressed = fingers.size ? null : { x, y, target };
+  fingers.set(pointerId, { x, y });
+  map.setPointerCapture(pointerId);
 });
-map.addEventListener("pointermove", (event) => {
-  if (!fingers.has(event.pointerId)) return;
+map.addEventListener("pointermove", ({ x, y, pointerId }) => {
+  if (!fingers.has(pointerId) || (pressed && Math.hypot(x - pressed.x, y - pressed.y) < DRAG_PIXELS)) return;
+  pressed = null;
   const before = grip();
-  fingers.set(event.pointerId, { x: event.x, y: event.y });
+  fingers.set(pointerId, { x, y });
   const after = grip();
   move(before, after, after.span / before.span);
 });
-map.addEventListener("pointerup", (event) => {
-  fingers.delete(event.pointerId);
-  if (pressed?.index && Math.hypot(event.x - pressed.x, event.y - pressed.y) < 6) {
-    view.chosen = Number(pressed.index);
-    cards[view.chosen].scrollIntoView({ block: "nearest" });
-    draw();
-  }
+map.addEventListener("pointerup", ({ pointerId }) => {
+  if (fingers.delete(pointerId) && pressed) tap(pressed);
 });
-map.addEventListener("pointercancel", (event) => fingers.delete(event.pointerId));
+map.addEventListener("pointercancel", ({ pointerId }) => fingers.delete(pointerId));
 map.addEventListener("wheel", (event) => {
   event.preventDefault();
   move(event, event, event.deltaY < 0 ? 1.3 : 1 / 1.3);
 }, { passive: false });
-document.getElementById("zoom-in").onclick = () => zoom(2);
-document.getElementById("zoom-out").onclick = () => zoom(0.5);
-document.getElementById("show-all").onclick = showAll;
-
-const cards = data.positions.map((position, index) => {
-  const card = add(document.getElementById("positions"), "li", { tabindex: 0 });
-  add(card, "strong", {}, `Phone ${position.label}${position.ambiguous ? " (ambiguous)" : ""}`);
-  add(card, "div", { class: "coordinates" }, position.coordinates);
-  for (const line of position.details) add(card, "div", {}, line);
-  for (const line of position.remarks) add(card, "div", { class: "remark" }, line);
-  card.onclick = () => choose(index);
-  card.onkeydown = (event) => event.key === "Enter" && choose(index);
-  return card;
-});
-for (const warning of data.warnings) add(document.getElementById("warnings"), "li", {}, warning);
-document.getElementById("legend").textContent = data.legend;
-const count = new Set(data.positions.map((position) => position.number)).size;
-document.getElementById("summary").textContent =
-  `${count || "No"} position${count === 1 ? "" : "s"}${data.reload_s ? ", updating" : ""}`;
-
-// A page that follows the logs reloads itself, and carries the view over in its address.
-const saved = new URLSearchParams(location.hash.slice(1));
-const [east, north, metresPerPixel, chosen, scroll] = (saved.get("view") ?? "").split(",").map(Number);
-if ([east, north, chosen].every(Number.isFinite) && metresPerPixel > 0) {
-  Object.assign(view, { east, north, chosen, automatic: saved.has("all") });
-  setScale(metresPerPixel);
-}
-const refresh = () => (view.automatic ? showAll() : draw());
-refresh();
-panel.scrollTop = scroll || 0;
+byId("zoom-in").onclick = () => zoom(2);
+byId("zoom-out").onclick = () => zoom(0.5);
+byId("show-site").onclick = () => follow("site");
+byId("show-all").onclick = () => follow("all");
+byId("show-curves").onchange = ({ target }) => {
+  view.curves = target.checked;
+  drawShapes();
+};
+byId("positions").onclick = byId("positions").onkeydown = ({ target, key = "Enter" }) => {
+  const card = target.closest("li");
+  if (card && key === "Enter" && !target.closest("summary")) goTo(Number(card.dataset.number));
+};
 addEventListener("resize", refresh);
+setInterval(drawAges, 5000);
+
+// A file that follows the logs reloads itself, and carries the view over in its address.
+function carriedOver() {
+  try {
+    const { view: saved, place } = JSON.parse(decodeURIComponent(location.hash.slice(1)));
+    const sound = [saved.east, saved.north, saved.metresPerPixel].every(Number.isFinite);
+    if (!sound || !Array.isArray(place.open)) return null;
+    Object.assign(view, saved);
+    setScale(saved.metresPerPixel);
+    return place;
+  } catch {
+    return null;
+  }
+}
+
+const placeBefore = carriedOver();
+showMap(JSON.parse(byId("data").textContent));
+if (placeBefore) returnTo(placeBefore);
 if (data.reload_s) {
   setInterval(() => {
     if (fingers.size) return;
-    const state = [view.east, view.north, view.metresPerPixel, view.chosen, panel.scrollTop];
-    history.replaceState(null, "", `#view=${state}${view.automatic ? "&all" : ""}`);
+    history.replaceState(null, "", `#${encodeURIComponent(JSON.stringify({ view, place: readingPlace() }))}`);
     location.reload();
   }, 1000 * data.reload_s);
 }

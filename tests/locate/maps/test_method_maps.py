@@ -1,17 +1,10 @@
 from xml.etree import ElementTree
 
 import numpy as np
-import pytest
 
 from tests.folders import EXAMPLES
-from tests.locate.maps.browser import chromium, show
+from tests.locate.maps.browser import show
 from tests.locate.maps.test_map import NAME, boxes, every
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as started:
-        yield started
 
 
 def test_a_flights_map_shows_the_track_and_the_shrinking_ellipse(browser, prach, tmp_path):

@@ -1,0 +1,1 @@
+"""Streets and buildings from the files that `--basemap` takes."""
