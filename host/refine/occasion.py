@@ -25,13 +25,15 @@ def refine(
     pfa: float = DEFAULT_PFA,
     cfo_hz: float = 0.0,
     station: str = "",
+    span: tuple[float, float] | None = None,
 ) -> list[Detection]:
     """One detection for each phone in an occasion, sorted by preamble and then delay.
 
     `measurement` is what an engine or a board reported. Its bins are fitted if it has them;
     otherwise its peaks are judged alone. `pfa` is the most probability of a false alarm in the
     occasion. `cfo_hz` is the correction that was made ahead of the FFT, and is added to each
-    phone's own offset. `station` is copied into the detections.
+    phone's own offset. `station` is copied into the detections. `span` is the part of the
+    sequence that the bursts fill, in symbols from its start, where their delays cannot say.
     """
     if not measurement.peaks:
         return []
@@ -41,7 +43,7 @@ def refine(
     if measurement.bins is None:
         estimates = estimates_from_peaks(measurement, cell, aim, floor)
     else:
-        band = Band(cell, grid, combining, measurement.occasion.number)
+        band = Band(cell, grid, combining, measurement.occasion.number, span=span)
         estimates = estimates_from_bins(measurement.bins, band, aim, floor)
     lags, summed_samples = Lags.of(cell), grid.symbol_samples * combining.folds
     phones_on = Counter(estimate.group.preamble for estimate in estimates)

@@ -49,6 +49,7 @@ class Band:
     end: float = 1.0  # the share of the last symbol that the recording holds
     margin: int = 0
     prior_hz: float = OFFSET_PRIOR_HZ
+    span: tuple[float, float] | None = None  # see `refine`
 
     @cached_property
     def lags(self) -> Lags:
@@ -188,10 +189,8 @@ class Band:
             delay += self.cell.delay_s(preamble, path.lag_chips * format.chip_s) / format.symbol_s
         prefix = (occasion.sequence_ts - occasion.burst_ts) / BASIC_RATE_HZ / format.symbol_s
         held = format.repeats - 1 + self.end
-        start, end = (
-            min(delay - prefix, held - tuning.LEAST_GATE_SYMBOLS),
-            min(format.repeats + delay, held),
-        )
+        start, end = self.span or (delay - prefix, format.repeats + delay)
+        start, end = min(start, held - tuning.LEAST_GATE_SYMBOLS), min(end, held)
         if start <= 0 and end >= format.repeats:
             return None
         times = np.arange(format.repeats)[:, None] + 0.5 + self.times
