@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
@@ -56,7 +55,7 @@ def burst(
     spectrum = np.zeros(points, complex)
     spectrum[subcarriers % points] = zadoff_chu.spectrum(root, shift_chips, length) * lateness
     gain = 10 ** (phone.snr_db / 20) / math.sqrt(length) * np.exp(1j * phone.phase_rad)
-    period = scipy.fft.ifft(gain * spectrum, norm="forward")
+    period = np.fft.ifft(gain * spectrum, norm="forward")
 
     onset, end = (
         math.ceil(round(sample, 9)) for sample in (prefix_at, sequence_at + grid.sequence_samples)

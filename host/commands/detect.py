@@ -18,7 +18,7 @@ from prach.model.threshold import DEFAULT_PFA
 from prach.model.timing import FRAME_ZERO
 
 if TYPE_CHECKING:
-    from prach.host.pipeline import Processed, Watch
+    from prach.host.pipeline import Watch, _Examination, _Examined
 
 
 def detect(
@@ -61,15 +61,18 @@ def detect(
         ),
     ] = False,
     lanes: options.LanesOption = 1,
+    jobs: options.JobsOption = None,
 ) -> None:
     """Find and time the phones in a recording."""
     from prach.host.commands.recording_input import open_input
+    from prach.host.pipeline import _Examination
 
     if raw and engine is EngineName.float:
         raise InputError("--raw prints integer reports: use --engine fixed, verilator or icarus")
     if search and (raw or plot or options.parse_start(start) != FRAME_ZERO):
         option = "--raw" if raw else "--plot" if plot else "--start"
         raise InputError(f"{option} needs the cell's timing, which --search does without")
+    job_count = options._parse_jobs(jobs)
     station = recording.stem if station is None else station
     if plot:
         from prach.host.commands.occasion_plot import picture_format, plot_occasion
@@ -84,18 +87,19 @@ def detect(
         draft = stack.enter_context(replacing(plot)) if plot else None
         every = opened.watches(start, cfo, pfa, lanes, search)
         if search:
-            _list_bursts(every, engine, station, json)
+            _list_bursts(every, engine, station, json, job_count)
             return
-        strongest = _list_occasions(every, engine, station, raw, json)
+        examination = _Examination(every, engine, station, raw)
+        strongest = _list_occasions(examination, every, engine, raw, json, job_count)
         if draft:
-            if strongest is None:
+            if (again := examination.again(strongest)) is None:
                 raise InputError("--plot has nothing to draw: the recording holds no occasion")
-            watch, processed = strongest
-            found, title = watch.detections(processed), printable(station)
-            plot_occasion(draft, processed.subframe, found, watch.setup, title, watch.carrier_at_hz)
+            watch, subframe, found = again
+            title = printable(station)
+            plot_occasion(draft, subframe, found, watch.setup, title, watch.carrier_at_hz)
 
 
-def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool) -> None:
+def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool, jobs: int) -> None:
     from prach.host.commands.listing import SightingListing
     from prach.host.recordings.subframes import reaches_rail
     from prach.host.searching import search_watches
@@ -104,7 +108,10 @@ def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool)
     listing, found_count = SightingListing(as_json, setup.cell), 0
     length = view.source_index(setup.grid.burst_samples)
     shown = partial(console.progress, label="Blocks")
-    for burst in search_watches(every, engine, station, announce=console.note, progress=shown):
+    bursts = search_watches(
+        every, engine, station, announce=console.note, progress=shown, jobs=jobs
+    )
+    for burst in bursts:
         span = slice(max(burst.sample, 0), max(burst.sample + length, 0))
         hidden = view is not view.source and reaches_rail(view.source, span)
         listing.add(replace(burst, clipped=burst.clipped or hidden))
@@ -113,34 +120,32 @@ def _list_bursts(every: list["Watch"], engine: str, station: str, as_json: bool)
 
 
 def _list_occasions(
-    every: list["Watch"], engine: str, station: str, raw: bool, as_json: bool
-) -> tuple["Watch", "Processed"] | None:
-    """Prints what each occasion holds, and returns the one with the strongest peak."""
+    examination: "_Examination",
+    every: list["Watch"],
+    engine: str,
+    raw: bool,
+    as_json: bool,
+    jobs: int,
+) -> "_Examined | None":
+    """Prints what each occasion holds, and returns the one with the strongest peak, if any."""
     from prach.host.commands.listing import DetectionListing, ReportListing
-    from prach.host.commands.recording_input import streams
-    from prach.host.engines.engines import SIMULATORS, open_engine
-    from prach.host.pipeline import run_engines
+    from prach.host.engines.engines import SIMULATORS
 
     cell = every[0].setup.cell
     reports, phones = ReportListing(as_json, cell), DetectionListing(as_json, cell)
-    strongest, strongest_ratio = None, -1.0
-    occasion_count = found_count = 0
-    with ExitStack() as stack:
-        engines = [stack.enter_context(open_engine(engine, w.setup, console.note)) for w in every]
-        for watch, processed in run_engines(every, engines, streams(every, engine in SIMULATORS)):
-            measurement, report = processed.result
-            occasion_count += 1
-            if raw and report:
-                sample = watch.recording.source_index(report.sample)
-                reports.add(replace(report, sample=sample), watch.setup.cell.resource)
-                found_count += len(report.peaks)
-            else:
-                for detection in watch.detections(processed, station):
-                    phones.add(detection)
-                    found_count += 1
-            ratio = measurement.peaks[0].power / measurement.noise if measurement.peaks else 0.0
-            if ratio > strongest_ratio:
-                strongest, strongest_ratio = (watch, processed), ratio
+    strongest, found_count = None, 0
+    shown = partial(console.progress, label="Subframes" if engine in SIMULATORS else "Blocks")
+    for examined in examination.run(jobs, console.note, shown):
+        if report := examined.report:
+            recording, setup, _ = every[examined.position]
+            sample = recording.source_index(report.sample)
+            reports.add(replace(report, sample=sample), setup.cell.resource)
+            found_count += len(report.peaks)
+        for detection in examined.detections:
+            phones.add(detection)
+            found_count += 1
+        if examined.strength > (strongest.strength if strongest else 0):
+            strongest = examined
     found = counted(found_count, "peak" if raw else "detection")
-    console.note(f"{found} in {counted(occasion_count, 'occasion')}")
+    console.note(f"{found} in {counted(examination.occasion_count, 'occasion')}")
     return strongest

@@ -140,6 +140,14 @@ LanesOption = Annotated[
         rich_help_panel=DETECTOR,
     ),
 ]
+JobsOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Processes for a long recording [default: one for each core].",
+        rich_help_panel=RECORDING,
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
@@ -165,6 +173,14 @@ def parse_hertz(text: str, what: str) -> float:
 
 def parse_optional_hertz(text: str | None, what: str) -> float | None:
     return None if text is None else parse_hertz(text, what)
+
+
+def _parse_jobs(jobs: int | None) -> int:
+    from prach.host._parallel import MAX_JOBS, available_cores
+
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs is {jobs}, outside its range of 1 to {MAX_JOBS}")
+    return jobs or available_cores()
 
 
 def parse_start(text: str) -> FrameTime:

@@ -1,6 +1,7 @@
 """`prach scan`."""
 
 import itertools
+from contextlib import closing
 from functools import partial
 from typing import Annotated
 
@@ -30,6 +31,7 @@ def scan(
     antenna: options.AntennaOption = None,
     carrier: options.CarrierOption = None,
     center: options.CenterOption = None,
+    jobs: options.JobsOption = None,
 ) -> None:
     """Work out an unknown cell's file from strong bursts in a recording."""
     from prach.host.recordings import open_recording
@@ -43,14 +45,16 @@ def scan(
         raise InputError(f"--n-prb is {n_prb}, outside its range of 1 to {MAX_PRB}")
     if not 1 <= count <= _MOST_BURSTS:
         raise InputError(f"--count is {count}, outside its range of 1 to {_MOST_BURSTS:,}")
+    job_count = options._parse_jobs(jobs)
     rate_hz = options.parse_optional_hertz(rate, "--rate")
     carrier_hz = options.parse_optional_hertz(carrier, "--carrier")
     center_hz = options.parse_optional_hertz(center, "--center")
     opening = open_recording(recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna)
     with opening as source:
         carrier_at_hz = carrier_offset_hz(source, carrier_hz, center_hz)
-        every = scan_recording(source, partial(console.progress, label="Blocks"))
-        bursts = list(itertools.islice(every, count))
+        every = scan_recording(source, partial(console.progress, label="Blocks"), jobs=job_count)
+        with closing(every):
+            bursts = list(itertools.islice(every, count))
         findings = infer(bursts, source.sample_rate_hz, carrier_at_hz, n_prb)
     if json:
         for finding in findings:

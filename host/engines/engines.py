@@ -1,14 +1,12 @@
 """The four engines behind one interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from prach.host.engines.harness import Harness, Outcome
 from prach.host.engines.setup import Setup
-from prach.host.engines.simulators import Announce
 from prach.host.recordings.subframes import Subframe
 from prach.model.errors import InputError, ToolError
 from prach.model.golden.arithmetic import quantise
@@ -16,6 +14,11 @@ from prach.model.golden.detector import trace_occasion
 from prach.model.measurement import FULL_SCALE_LSB, Measurement, measure
 from prach.model.reference import Reference
 from prach.model.report import Report
+
+if TYPE_CHECKING:
+    from prach.host.engines.harness import Outcome
+
+Announce = Callable[[str], None]
 
 SIMULATORS = ("verilator", "icarus")
 _FLOAT_BATCH = 8
@@ -50,7 +53,7 @@ class Engine(ABC):
 
 
 class FloatEngine(Engine):
-    """The first FFT is in single precision, on several occasions at once: both make it faster."""
+    """The float reference in single precision, on several occasions at once."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -108,6 +111,8 @@ class RtlEngine(Engine):
     def __init__(
         self, setup: Setup, simulator: str, announce: Announce, show_taps: bool = False
     ) -> None:
+        from prach.host.engines.harness import Harness, Outcome  # slow to load
+
         super().__init__(setup)
         self.outcome = Outcome()
         self._harness = Harness(simulator, setup.build, announce)
@@ -118,7 +123,7 @@ class RtlEngine(Engine):
     def __exit__(self, *exception: object) -> None:
         self._harness.close()
 
-    def simulate(self, subframe: Subframe) -> Outcome:
+    def simulate(self, subframe: Subframe) -> "Outcome":
         self._harness.feed(quantise(subframe.samples))
         self.outcome = self._harness.run()
         return self.outcome

@@ -42,18 +42,29 @@ class Recording:
         count = max(0, min(int(count), self.sample_count - start))
         if count == 0:
             return np.empty(self.shape(0), np.complex128)
-        with naming(self.path), np.errstate(all="ignore"):
+        try:
+            stored = np.asarray(self._contents.components(start, count))
             # An interleaved file is in this order already, and converts in one quick sweep.
-            pairs = np.moveaxis(np.asarray(self._contents.components(start, count)), 0, -1)
-            part, whole = (
-                ("f4", "c8") if compact and np.can_cast(pairs.dtype, "f4") else ("f8", "c16")
-            )
-            samples = pairs.astype(part, order="C").view(whole)[..., 0]
-            if pairs.dtype.kind == "f":
-                _require_finite(samples, start)
+            samples = _as_complex(stored.transpose(*range(1, stored.ndim), 0), compact, start)
+        except (InputError, OSError):
+            with naming(self.path):  # only now, since short reads would feel its cost
+                raise
         if zero_level := self._contents.zero_level:
             samples -= complex(zero_level, zero_level)
         return samples
+
+    def _read_into(self, start: int, parts: np.ndarray) -> None:
+        """`read` with no step to spare, into (I or Q, channel, row, sample) of any layout.
+
+        All the samples must be there. No NaN is noticed, and an error does not name the file.
+        """
+        contents = self._contents
+        stored = np.asarray(contents.components(start, parts.size // (2 * self.channels)))
+        if contents.zero_level:
+            exact = np.promote_types(stored.dtype, parts.dtype)
+            np.subtract(stored.reshape(parts.shape), contents.zero_level, out=parts, dtype=exact)
+        else:
+            parts[...] = stored.reshape(parts.shape)
 
     def shape(self, count: int) -> tuple[int, ...]:
         """That of `count` samples, as `read` gives them."""
@@ -76,6 +87,17 @@ class Recording:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _as_complex(pairs: np.ndarray, compact: bool, start: int) -> np.ndarray:
+    kind, size = pairs.dtype.kind, pairs.dtype.itemsize
+    part, whole = ("f4", "c8") if compact and size <= (4 if kind == "f" else 2) else ("f8", "c16")
+    if kind != "f":
+        return pairs.astype(part, order="C").view(whole)[..., 0]
+    with np.errstate(all="ignore"):
+        samples = pairs.astype(part, order="C").view(whole)[..., 0]
+        _require_finite(samples, start)
+    return samples
 
 
 def _require_finite(samples: np.ndarray, start: int) -> None:

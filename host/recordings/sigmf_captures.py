@@ -40,6 +40,8 @@ def segmented(
     file: BinaryIO, offset_bytes: int, component: np.dtype, segments: list[Segment], channels: int
 ) -> Components:
     """The dataset's samples without the headers between them."""
+    if not segments[-1].skipped_bytes:
+        return interleaved(column(file, offset_bytes, component), channels)
     starts = [0, *(2 * channels * segment.start for segment in segments)]  # in values
     skipped_bytes = [0, *(segment.skipped_bytes for segment in segments)]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from prach.host.files.text_file import decode
+from prach.host.recordings._plain_schema import is_plainly_valid
 from prach.host.recordings.problems import warn
 from prach.host.recordings.sigmf_names import META_LIMIT_BYTES
 from prach.model.errors import InputError
@@ -49,7 +50,8 @@ def parse_metadata(path: Path, content: bytes) -> Document:
         raise InputError('not SigMF metadata: it has no "global" object')
     document.setdefault("captures", [])
     document.setdefault("annotations", [])
-    _check_schema(path, document)
+    if not is_plainly_valid(document):
+        _check_schema(path, document)
     if (channels := document["global"].get("core:num_channels", 1)) > MAX_CHANNELS:
         raise InputError(
             f"it holds {channels} channels (core:num_channels), and the limit is {MAX_CHANNELS}"

@@ -84,8 +84,15 @@ def whole_samples(count_bytes: int, sample_bytes: int) -> int:
 
 def column(file: BinaryIO, offset_bytes: int, dtype: np.dtype) -> Column:
     def read(start: int, count: int) -> np.ndarray:
-        first_byte = offset_bytes + start * dtype.itemsize
-        return np.frombuffer(read_bytes(file, first_byte, count * dtype.itemsize), dtype)
+        first_byte, count_bytes = offset_bytes + start * dtype.itemsize, count * dtype.itemsize
+        # Forked workers share the file's position, so it must play no part.
+        content = os.pread(file.fileno(), count_bytes, first_byte)
+        while len(content) < count_bytes:
+            more = os.pread(file.fileno(), count_bytes - len(content), first_byte + len(content))
+            if not more:
+                raise InputError(f"cut short: it ends before byte {first_byte + count_bytes:,}")
+            content += more
+        return np.frombuffer(content, dtype)
 
     return read
 

@@ -1,9 +1,8 @@
 """Cuts a recording into subframes, and brings each to the level of the 12-bit input."""
 
-import itertools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from prach.host.recordings import Recording
+from prach.host.recordings._pieces import MOST_MISSING as MOST_MISSING
+from prach.host.recordings._pieces import Piece, cuts, pieces
 from prach.model.cell import BaseCell
-from prach.model.errors import InputError
 from prach.model.golden.arithmetic import SAMPLE_MAX, SAMPLE_MIN
 from prach.model.measurement import FULL_SCALE_LSB
-from prach.model.tables import SUBFRAMES_PER_FRAME
-from prach.model.timing import FRAME_ZERO, FrameTime, Occasion, SampleGrid, occasions, sequence_span
+from prach.model.timing import FRAME_ZERO, FrameTime, Occasion, SampleGrid
 
-MOST_MISSING = 0.1  # of a burst, at the end of the file
 _LEVEL_BLOCKS = 64
 _GLITCH_BLOCKS = 3
 _GLITCH_RATIO = 4
@@ -92,8 +90,7 @@ def subframe_count(
     gaps: bool = True,
 ) -> int:
     """The most that `subframes` gives."""
-    cuts = _cuts(recording.sample_count, cell, grid.of(cell), start)
-    return sum(1 for _, _, occasion in cuts if occasion or gaps)
+    return sum(1 for _ in cuts(recording.sample_count, cell, grid.of(cell), start, gaps))
 
 
 def subframes(
@@ -108,45 +105,22 @@ def subframes(
 
     Without `gaps`, what lies between the occasions is not read. Only the RTL needs it.
     """
-    grid, source = grid.of(cell), recording.source
-    most_missing = math.ceil(grid.burst_samples * MOST_MISSING) - 1
-    if recording.sample_count < grid.burst_samples - most_missing:
-        raise InputError(
-            f"{recording.path}: too short, or cut: its {source.sample_count} samples cannot "
-            f"hold a preamble, which takes {recording.source_index(grid.burst_samples)} at "
-            f"{source.sample_rate_hz / 1e6:g} Msps"
-        )
-    has_occasion = False
-    for first, end, occasion in _cuts(recording.sample_count, cell, grid, start):
-        if not (occasion or gaps):
-            continue
+    return _read_pieces(recording, pieces(recording, cell, grid, start, gaps))
+
+
+def _read_pieces(recording: Recording, wanted: Iterable[Piece]) -> Iterator[Subframe]:
+    for first, end, occasion, sequence_first, sequence_end, warning in wanted:
         samples = recording.read(first, end - first, compact=True)
-        sequence = slice(0, samples.shape[-1])
-        if occasion:
-            span = occasion.sequence(cell, grid)
-            sequence = slice(span.start - first, span.stop - first)
-            if sequence.stop - samples.shape[-1] > most_missing:
-                warnings.warn(
-                    "the recording ends inside the occasion at sample "
-                    f"{recording.source_index(occasion.first_sample(cell, grid))}, "
-                    "which is left out",
-                    stacklevel=2,
-                )
-                return
-            has_occasion = True
-        piece = Subframe.cut(recording, samples, sequence, occasion)
-        if occasion and source is not recording and reaches_rail(recording, span):
-            piece = replace(piece, clipped=True)
-        yield piece
-    positions = map(cell.at_resource, range(cell.resource_count))
-    firsts = (next(occasions(position, grid, start)).sample for position in positions)
-    if not has_occasion and min(firsts) >= recording.sample_count:
-        sfn, subframe = divmod(cell.occasion_subframes[0], SUBFRAMES_PER_FRAME)
-        warnings.warn(
-            "nothing was examined: none of the cell's occasions falls in the recording. If it "
-            f"begins at one, give --start {sfn}:{subframe}; if its start is unknown, --search",
-            stacklevel=2,
-        )
+        if warning:
+            warnings.warn(warning, stacklevel=2)
+        elif occasion is None:
+            yield Subframe.cut(recording, samples, slice(0, samples.shape[-1]), None)
+        else:
+            sequence = slice(sequence_first - first, sequence_end - first)
+            subframe = Subframe.cut(recording, samples, sequence, occasion)
+            resampled = recording.source is not recording
+            hidden = resampled and reaches_rail(recording, slice(sequence_first, sequence_end))
+            yield replace(subframe, clipped=True) if hidden else subframe
 
 
 def reaches_rail(recording: Recording, span: slice) -> bool:
@@ -161,25 +135,6 @@ def reaches_rail(recording: Recording, span: slice) -> bool:
     if lowest >= SAMPLE_MIN and highest <= SAMPLE_MAX < source.full_scale:  # a 12-bit radio's
         return bool(lowest == SAMPLE_MIN or highest == SAMPLE_MAX)
     return bool(max(-lowest, highest) >= source.full_scale - 1)
-
-
-def _cuts(
-    sample_count: int, cell: BaseCell, grid: SampleGrid, start: FrameTime
-) -> Iterator[tuple[int, int, Occasion | None]]:
-    """The first sample and the end of each piece, and the occasion whose sequence it holds."""
-    step, first = grid.subframe_samples, 0
-    stops = [sequence_span(cell, grid, number).stop for number in range(len(cell.starts))]
-    for occasion, following in itertools.pairwise(occasions(cell, grid, start)):
-        while first < min(occasion.sample, sample_count):
-            yield first, first + step, None
-            first += step
-        if first >= sample_count:
-            return
-        stop = occasion.sample + stops[occasion.number]
-        end = -(-stop // step) * step
-        end = end if end <= following.sample else stop
-        yield first, end, occasion
-        first = end
 
 
 def input_level(components: np.ndarray) -> Level:

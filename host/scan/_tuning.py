@@ -14,6 +14,16 @@ BLOCK_S = 0.016
 BATCH_SAMPLES = 1 << 16
 # With this hop one window lies mostly within even the shortest burst, and a finer one is slow.
 LEAST_HOP_SYMBOLS = 0.5
+# The power map's cells are this wide, and its inverse long: a small part of any band or window.
+POWER_CELL_HZ = 120e3
+# A shorter block may have no pause between bursts, so all of it is examined.
+LEAST_GATED_S = 0.008
+# The quietest of a band's windows lies about this far under the mean of its noise.
+LEAST_POWER_SIGMAS = 3.0
+# Noise seldom rises this far over that mean. A burst that can be found rises 6 sigmas or more.
+RISE_SIGMAS = 3.0
+# One window in this many is examined whole. A prime does not keep step with the subframes.
+PROBE_WINDOWS = 17
 # A tone midway between two pitches then keeps most of its power.
 PITCHES_PER_BIN = 1.5
 # Noise passes this multiple of its mean power at one pitch in 500 million.

@@ -1,22 +1,30 @@
 """The strong bursts in a recording of an unknown cell, in constant memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
+from prach.host._parallel import carried
+from prach.host.pipeline import _keep_heap
 from prach.host.recordings import Recording
 from prach.host.scan import _tuning as tuning
 from prach.host.scan.burst_measurement import MeasuredBurst, measure
-from prach.host.scan.root_candidates import FAMILIES, RootCandidate, root_candidates
+from prach.host.scan.root_candidates import FAMILIES, RootCandidate, _all_candidates
 from prach.host.searching.baseband import read_padded, single_precision
 from prach.host.searching.sweep import Progress, no_progress
 from prach.model.errors import InputError
 from prach.model.tables import SEQUENCE_S
 
+_Bursts = tuple[MeasuredBurst, ...]
+
 
 def scan_recording(
-    recording: Recording, progress: Progress = no_progress
-) -> Iterator[MeasuredBurst]:
-    """The clearest burst of each occasion and frequency position, nearly in order of time."""
+    recording: Recording, progress: Progress = no_progress, *, jobs: int = 1
+) -> Generator[MeasuredBurst, None, None]:
+    """The clearest burst of each occasion and frequency position, nearly in order of time.
+
+    With more `jobs`, a long recording is shared among that many forked processes, which changes no
+    result.
+    """
     rate_hz = recording.sample_rate_hz
     narrowest_hz = min(family.width_hz for family in FAMILIES)
     if rate_hz < narrowest_hz:
@@ -26,28 +34,29 @@ def scan_recording(
         )
     step, overlap = round(tuning.BLOCK_S * rate_hz), math.ceil(SEQUENCE_S * rate_hz)
     firsts = range(0, recording.sample_count, step)
-    seen: list[MeasuredBurst] = []
-    for first in progress(firsts, len(firsts)):
+    _keep_heap()
+
+    def in_block(first: int, earlier: _Bursts) -> tuple[list[MeasuredBurst], _Bursts]:
+        """The block's new bursts, and all that reach into the next block."""
         count = min(step + overlap, recording.sample_count - first + overlap // 2)
         samples = single_precision(read_padded(recording, first, count))
-        seen = [each for each in seen if each.end_s > first / rate_hz]
-        earlier = len(seen)
-        candidates = [
-            candidate
-            for family in FAMILIES
-            for candidate in root_candidates(samples, rate_hz, first / rate_hz, family)
-        ]
+        seen = list(earlier)
+        candidates = _all_candidates(samples, rate_hz, first / rate_hz)
         for candidate in sorted(candidates, key=lambda candidate: -candidate.clarity):
             explained = any(_explains(each, candidate, rate_hz) for each in seen)
             if not explained and (burst := measure(recording, candidate)):
                 wraps_hz = math.remainder(burst.middle_hz, rate_hz) - burst.middle_hz
                 seen.append(burst._replace(lowest_hz=burst.lowest_hz + wraps_hz))
         found: list[MeasuredBurst] = []
-        for new in sorted(seen[earlier:], key=lambda each: -each.power_dbfs):
-            others = (*seen[:earlier], *found)
-            if not any(_is_copy(new, old) for old in others):
+        for new in sorted(seen[len(earlier) :], key=lambda each: -each.power_dbfs):
+            if not any(_is_copy(new, old) for old in (*earlier, *found)):
                 found.append(new)
-        yield from sorted(found, key=lambda each: each.begin_s)
+        lasting = tuple(each for each in seen if each.end_s > (first + step) / rate_hz)
+        return sorted(found, key=lambda each: each.begin_s), lasting
+
+    nothing_seen: _Bursts = ()
+    for found in carried(in_block, progress(firsts, len(firsts)), nothing_seen, jobs):
+        yield from found
 
 
 def _explains(burst: MeasuredBurst, candidate: RootCandidate, rate_hz: float) -> bool:

@@ -12,6 +12,10 @@ import numpy as np
 LONG_SYMBOL_POINTS = 1024
 # The same for the short sequence's 139 bins.
 SHORT_SYMBOL_POINTS = 192
+# A first filter lowers the rate. With this many taps to each phase, aliases are 85 dB down.
+DECIMATOR_TAPS = 6
+# It works on pieces that stay in the processor's cache.
+PIECE_SAMPLES = 1 << 16
 # The filter is flat this far beyond the band, so that a phone with an offset loses nothing.
 FILTER_FLAT_BINS = 2
 # With skirts of this share of the band, the filter rings for a few chips only.
@@ -30,9 +34,11 @@ TONE_POINTS_PER_BIN = 8
 # --- Walking through the recording ---
 
 # Long enough that the margins, which are read twice, are a small part of a block.
-BLOCK_BURSTS = 40
+BLOCK_BURSTS = 84
+# Long formats get shorter blocks than that, since a live search answers when a block has ended.
+MOST_BLOCK_S = 0.1
 # Short formats get longer blocks than that, since each block has a fixed cost.
-LEAST_BLOCK_S = 0.008
+LEAST_BLOCK_S = 0.016
 # A block is a multiple of this, which keeps its FFT quick.
 BLOCK_MULTIPLE_SYMBOLS = 8
 # Centring a window, shifting it again and looking for edges each go up to a burst further.
@@ -48,8 +54,8 @@ GRID_KEPT_SHARE = 0.85
 MOST_MISSED_SHARE = 1 / 16
 # Windows overlap by half at least, however long the prefix is.
 MOST_HOP_SEQUENCES = 0.5
-# Keeps the arrays in the processor's cache.
-BATCH_POINTS = 1 << 17
+# A first look takes only every other lag, between which a peak keeps over this share.
+FIRST_LOOK_KEPT_SHARE = 0.53
 # In less of a window than this, a root's images are one and the same, and their sum misleads.
 LEAST_KNOWN_SHARE = 0.4
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -11,8 +11,12 @@ from prach.host.recordings import Recording
 from prach.host.searching import _tuning as tuning
 from prach.host.searching.tones import without_tones
 from prach.model import zadoff_chu
+from prach.model._narrowing import Decimator, decimation
 from prach.model.formats import Format
 from prach.model.tables import SEQUENCE_LENGTH
+
+# Single precision can filter values between this and its inverse as they are.
+_SAFE_RANGE = 1e20
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,8 @@ class Block:
     """`symbols` symbols' time, from symbol number `first` of the recording.
 
     Times are in points from the recording's first sample. What lies outside the recording, or has
-    been struck out, reads as zero and is not `known`.
+    been struck out, reads as zero and is not `known`. Only the narrow band is kept, so `raw` reads
+    the recording again.
     """
 
     def __init__(
@@ -110,10 +115,11 @@ class Block:
         self.samples_per_point = symbol_samples / layout.symbol
         self.first, self.end = first * layout.symbol, (first + symbols) * layout.symbol
         self.recorded_end = recording.sample_count / self.samples_per_point
-        self._first_sample = first * symbol_samples
-        self._raw = read_padded(recording, self._first_sample, symbols * symbol_samples)
+        self._recording = recording
+        self._struck_samples: list[tuple[int, int]] = []
         middle_bins = first_bin + layout.format.length // 2 + cfo_hz * layout.format.symbol_s
-        self._narrow = self._narrowed(middle_bins, symbols)
+        narrower = _narrower(layout, symbol_samples, middle_bins, symbols)
+        self._narrow = narrower.narrowed(recording, first * symbol_samples)
         self._known = np.ones(self.end - self.first, bool)
         self.strike(-math.inf, 0)
         self.strike(self.recorded_end, math.inf)
@@ -123,8 +129,9 @@ class Block:
         begin, end = (min(max(time, self.first), self.end) - self.first for time in (begin, end))
         points = slice(math.ceil(begin), math.ceil(end))
         self._narrow[:, points], self._known[points] = 0, False
-        first, stop = (round(time * self.samples_per_point) for time in (begin, end))
-        self._raw[:, first:stop] = 0
+        first, stop = (round((self.first + time) * self.samples_per_point) for time in (begin, end))
+        self._struck_samples.append((first, stop))
+        self._known_counts: np.ndarray | None = None
 
     def narrow(self, times: np.ndarray) -> np.ndarray:
         """(antenna, time) for consecutive times, with strong tones taken out."""
@@ -137,7 +144,9 @@ class Block:
 
     def known_shares(self, starts: np.ndarray) -> np.ndarray:
         """The share that is `known` of each window that begins at one of `starts`."""
-        counts, at = np.cumsum(self._known), starts - self.first
+        if self._known_counts is None:
+            self._known_counts = np.cumsum(self._known, dtype=np.int32)
+        counts, at = self._known_counts, starts - self.first
         return (counts[at + self.layout.sequence] - counts[at]) / self.layout.sequence
 
     def windows(self, starts: np.ndarray) -> np.ndarray:
@@ -147,29 +156,90 @@ class Block:
 
     def raw(self, sample: int, count: int) -> np.ndarray:
         """(antenna, sample) as recorded."""
-        return self._raw[:, sample - self._first_sample :][:, :count]
+        samples = read_padded(self._recording, sample, count)
+        for first, stop in self._struck_samples:
+            samples[:, max(first - sample, 0) : max(stop - sample, 0)] = 0
+        return samples
 
-    def _narrowed(self, middle_bins: float, symbols: int) -> np.ndarray:
-        spectrum = scipy.fft.fft(single_precision(self._raw), overwrite_x=True, norm="forward")
-        count, middle = self.end - self.first, round(middle_bins * symbols)
+
+class _Narrower:
+    """Filters a block of `symbols` symbols down to the band around `middle_bins`, at 0 Hz."""
+
+    def __init__(
+        self, layout: BurstLayout, symbol_samples: int, middle_bins: float, symbols: int
+    ) -> None:
+        self._sample_count, count = symbols * symbol_samples, symbols * layout.symbol
+        length, middle = layout.format.length, round(middle_bins * symbols)
         lines = np.fft.ifftshift(np.arange(count) - count // 2)
-        band = spectrum.take(middle + lines, axis=1, mode="wrap")
-        band *= self.layout.gains(lines / symbols)
-        narrow = scipy.fft.ifft(band, norm="forward")
+        gains, self._decimator = layout.gains(lines / symbols).astype(complex), None
+        if (factor := decimation(symbol_samples, length)) > 1:
+            self._decimator = Decimator(
+                factor, tuning.DECIMATOR_TAPS, middle / self._sample_count, length / symbol_samples
+            )
+            gains /= self._decimator.gains(lines / self._sample_count)
+        self._lines = (middle + lines) % (self._sample_count // factor)
+        self._gains, self._mixer = gains.astype(np.complex64), None
         if rest := middle_bins * symbols - middle:
-            narrow *= np.exp(-2j * np.pi * rest / count * np.arange(count))
-        return narrow
+            self._mixer = np.exp(-2j * np.pi * rest / count * np.arange(count)).astype(np.complex64)
+
+    def narrowed(self, recording: Recording, first: int) -> np.ndarray:
+        """(antenna, point) from that sample on, on a scale of its own."""
+        samples = None if self._decimator is None else self._decimated(recording, first, 0)
+        if samples is None:
+            samples = read_padded(recording, first, self._sample_count)
+        elif not 1 / _SAFE_RANGE < np.abs(samples).max() < _SAFE_RANGE:
+            exponent = _exponent(read_padded(recording, first, self._sample_count))
+            samples = self._decimated(recording, first, exponent)
+        spectrum = scipy.fft.fft(single_precision(samples), overwrite_x=True, norm="forward")
+        band = spectrum.take(self._lines, axis=1)
+        band *= self._gains
+        narrow = scipy.fft.ifft(band, overwrite_x=True, norm="forward")
+        return narrow if self._mixer is None else narrow * self._mixer
+
+    def _decimated(self, recording: Recording, first: int, exponent: int) -> np.ndarray:
+        """A piece at a time, which stays in the processor's cache. It divides by 2^exponent."""
+        decimator = self._decimator
+        assert decimator is not None
+        factor = decimator.factor
+        out = np.empty((recording.channels, self._sample_count // factor), np.complex64)
+        step = tuning.PIECE_SAMPLES // factor
+        for done in range(0, out.shape[1], step):
+            rows = out[:, done : done + step]
+            count = rows.shape[1] * factor + decimator.overhang
+            piece = read_padded(recording, first + done * factor, count)
+            with np.errstate(all="ignore"):
+                piece = _scaled(piece, exponent) if exponent else piece.astype("c8", copy=False)
+                for samples, row in zip(piece, rows, strict=True):
+                    decimator.apply(samples, row)
+        return out
+
+
+_narrower = lru_cache(maxsize=8)(_Narrower)
 
 
 def single_precision(samples: np.ndarray) -> np.ndarray:
     """A copy on a scale that single precision can neither overflow nor lose."""
+    return _scaled(samples, _exponent(samples))
+
+
+def _exponent(samples: np.ndarray) -> int:
     components = samples.view(samples.real.dtype)
-    _, exponent = math.frexp(max(components.max(), -components.min()))
-    return np.ldexp(components, -exponent).astype(np.float32, copy=False).view(np.complex64)
+    return math.frexp(max(components.max(), -components.min()))[1]
+
+
+def _scaled(samples: np.ndarray, exponent: int) -> np.ndarray:
+    components = samples.view(samples.real.dtype)
+    if 2.0 ** -abs(exponent) > 1 / _SAFE_RANGE:
+        components = components * 2.0**-exponent
+    else:  # slower, but the factor itself need not be a float
+        components = np.ldexp(components, -exponent)
+    return components.astype(np.float32, copy=False).view(np.complex64)
 
 
 def read_padded(recording: Recording, first: int, count: int) -> np.ndarray:
     """(antenna, sample), with zeros before and after the recording."""
     lead = min(max(0, -first), count)
     held = np.atleast_2d(recording.read(max(first, 0), count - lead, compact=True))
+    if held.shape[1] == count:
+        return held
     return np.pad(held, [(0, 0), (lead, count - lead - held.shape[1])])

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from prach.host.engines.engines import open_engine
+from prach.host._parallel import carried
+from prach.host.engines.engines import SIMULATORS, Announce, open_engine
 from prach.host.engines.setup import Setup
-from prach.host.engines.simulators import Announce
+from prach.host.pipeline import _keep_heap
 from prach.host.recordings import Recording
 from prach.host.refine import find_carrier_offset
 from prach.host.searching import _tuning as tuning
@@ -20,7 +21,7 @@ from prach.host.searching.edges import BurstEdges, find_edges
 from prach.host.searching.open_cell import OpenCell
 from prach.host.searching.screen import Screen
 from prach.host.searching.sighting import Sighting
-from prach.host.searching.sweep import Progress, Sweep, no_progress
+from prach.host.searching.sweep import Progress, Sweep, _Spans, no_progress
 from prach.host.searching.window_detector import WindowDetector
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
@@ -39,32 +40,44 @@ def search_recording(
     *,
     announce: Announce = lambda _: None,
     progress: Progress = no_progress,
+    jobs: int = 1,
 ) -> Iterator[Sighting]:
     """The bursts at `setup.cell`'s frequency position, in order of time.
 
     `setup.pfa` is per millisecond, and `setup.start` plays no part. `progress` wraps the blocks
-    that are read, and is given their count.
+    that are read, and is given their count. With more `jobs`, a long recording is shared among that
+    many forked processes, which changes no result. A simulator runs as one job.
     """
     cell = setup.cell
     _require_room(recording, setup)
+    _keep_heap()
     opened, screen = _open_setup_and_screen(setup)
     sweep = Sweep(recording, screen, cell.first_bin, setup.cfo_hz)
+
+    def in_block(first: int, struck: _Spans) -> tuple[tuple[list[Sighting], float], _Spans]:
+        """A block's bursts and the sample before which no more can come, and what it strikes."""
+        (block, done), found = sweep._block(first, struck), []
+        for start in sweep.windows(block):
+            start = max(start, 0)
+            if span := _cut_burst_span(block, start, screen):
+                sweep.strike(block, *span)
+                continue
+            start, bursts = _occasion_bursts(block, start, cell, screen, detector)
+            if bursts:
+                whole = [burst for burst in bursts if _is_whole_enough(block, burst)]
+                found += _sightings(block, whole, setup, station)
+                sweep.strike(block, *_extent(block.layout, start, bursts))
+        return (found, done * block.samples_per_point), sweep._struck_after(done)
+
     waiting: list[Sighting] = []
+    nothing_struck: _Spans = ()
+    jobs = 1 if engine_name in SIMULATORS else jobs
     with open_engine(engine_name, opened, announce) as engine:
         detector = WindowDetector(recording, cell, engine, setup.pfa, _chances_per_ms(cell))
-        for block, done in sweep.blocks(progress):
-            for start in sweep.windows(block):
-                start = max(start, 0)
-                if span := _cut_burst_span(block, start, screen):
-                    sweep.strike(block, *span)
-                    continue
-                start, bursts = _occasion_bursts(block, start, cell, screen, detector)
-                if bursts:
-                    whole = [burst for burst in bursts if _is_whole_enough(block, burst)]
-                    waiting += _sightings(block, whole, setup, station)
-                    sweep.strike(block, *_extent(block.layout, start, bursts))
-            waiting.sort(key=lambda each: (each.sample, each.delay_s))
-            while waiting and waiting[0].sample < done * block.samples_per_point:
+        firsts = progress(sweep._firsts, len(sweep._firsts))
+        for found, done_sample in carried(in_block, firsts, nothing_struck, jobs):
+            waiting = sorted(waiting + found, key=lambda each: (each.sample, each.delay_s))
+            while waiting and waiting[0].sample < done_sample:
                 yield waiting.pop(0)
     yield from waiting
 
@@ -225,6 +238,9 @@ def _sightings(
                 second=second,
                 occasion_s=(sample - second * rate_hz) / rate_hz,
                 arrival_sigma_s=math.hypot(found.sigma_s, burst.spread * layout.point_s),
+                peak_excess_s=found.peak_excess_s,
+                peak_sigma_s=found.peak_sigma_s,
+                spread_s=found.spread_s,
             )
         )
     return sightings

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from prach.host.engines.simulators import Announce
+from prach.host.engines.engines import Announce
 from prach.host.pipeline import Watch
 from prach.host.searching.bursts import search_recording
 from prach.host.searching.sighting import Sighting
@@ -19,17 +19,27 @@ def search_watches(
     *,
     announce: Announce = lambda _: None,
     progress: Progress = no_progress,
+    jobs: int = 1,
 ) -> Iterator[Sighting]:
     """The bursts at all of a cell's frequency positions, merged in order of time.
 
     `every` holds one `Watch` for each position. They advance in step, so only the first reports
     `progress`. Samples and SNR refer to the user's recording, even where it was resampled.
+    The positions share `jobs` processes.
     """
+
+    own_jobs = min(jobs, max(2, math.ceil(jobs / len(every))))
 
     def sightings(watch: Watch) -> Iterator[Sighting]:
         shown = progress if watch is every[0] else no_progress
         for each in search_recording(
-            watch.recording, watch.setup, engine_name, station, announce=announce, progress=shown
+            watch.recording,
+            watch.setup,
+            engine_name,
+            station,
+            announce=announce,
+            progress=shown,
+            jobs=own_jobs,
         ):
             yield _in_source(each, watch)
 

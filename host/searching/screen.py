@@ -8,12 +8,15 @@ import scipy.ndimage
 
 from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import Block, BurstLayout
-from prach.model import zadoff_chu
+from prach.model._correlator import Correlator, combined_power
 from prach.model.cell import BaseCell
 from prach.model.combining import Combining
 from prach.model.parameters import SHORT_TONE_SHARE_SHIFT, TONE_SHARE_SHIFT
-from prach.model.reference import blank_tones
+from prach.model.reference import _blanked_noise
 from prach.model.tables import SEQUENCE_LENGTH
+
+_BETWEEN = tuple(np.arange(1, tuning.SCREEN_LAGS_PER_POINT) / tuning.SCREEN_LAGS_PER_POINT)
+_FINE_SHIFTS = tuple(np.arange(tuning.FINE_LAGS_PER_POINT) / tuning.FINE_LAGS_PER_POINT)
 
 
 class Screen:
@@ -25,9 +28,7 @@ class Screen:
         self._combining = combining = Combining.for_cell(cell, antennas)
         self._images = np.arange(-cell.image_reach, cell.image_reach + 1)
         length = cell.format.length
-        spectra = [zadoff_chu.spectrum(root, 0, length) for root in cell.roots]
-        shifted = [[np.roll(root, k) for k in self._images] for root in spectra]
-        self._conjugates = np.conj(shifted).astype(np.complex64)
+        self._correlator = Correlator(cell.roots, length, cell.image_reach, layout.symbol)
         shift = TONE_SHARE_SHIFT if length == SEQUENCE_LENGTH else SHORT_TONE_SHARE_SHIFT
         self._tone_shift = shift + combining.branch_bits
         hop = layout.prefix + 2 * tuning.MOST_MISSED_SHARE * layout.sequence
@@ -41,20 +42,14 @@ class Screen:
 
     def powers(self, block: Block, starts: np.ndarray) -> np.ndarray:
         """Each window's highest peak, or 0 if no burst near it could reach the threshold."""
-        size = (
-            len(self._roots)
-            * self._combining.looks
-            * self.layout.symbol
-            * tuning.SCREEN_LAGS_PER_POINT
-        )
-        step = max(1, tuning.BATCH_POINTS // size)
-        gate = self._gate(tuning.GRID_KEPT_SHARE * (1 - tuning.MOST_MISSED_SHARE) ** 2)
+        whole = (1 - tuning.MOST_MISSED_SHARE) ** 2
+        gate = self._gate(tuning.GRID_KEPT_SHARE * whole)
         bins, noises = self._bins(block, starts)
-        peaks = np.zeros(len(starts))
-        for at in (slice(n, n + step) for n in range(0, len(starts), step)):
-            peaks[at] = self._profiles(bins[at], slice(None), tuning.SCREEN_LAGS_PER_POINT).max(
-                axis=(1, 2)
-            )
+        highest = self._correlator.highest(bins)
+        first_gate = self._gate(tuning.FIRST_LOOK_KEPT_SHARE * whole)
+        rows, slots = np.nonzero(highest > first_gate * noises[:, None])
+        peaks = highest.max(axis=1).astype(float)
+        np.maximum.at(peaks, rows, self._correlator.highest_shifted(bins, rows, slots, _BETWEEN))
         return peaks * (
             (peaks > gate * noises) & (block.known_shares(starts) > tuning.LEAST_KNOWN_SHARE)
         )
@@ -117,16 +112,20 @@ class Screen:
     def _strongest(self, block: Block, start: int) -> tuple[int, float, float]:
         """The slot and the time of the window's highest peak, and its noise."""
         bins, noises = self._bins(block, np.array([start]))
-        slot = int(
-            self._profiles(bins, slice(None), tuning.SCREEN_LAGS_PER_POINT)[0].max(axis=1).argmax()
-        )
-        profile = self._profiles(bins, slice(slot, slot + 1), tuning.FINE_LAGS_PER_POINT)
-        return slot, start + int(profile.argmax()) / tuning.FINE_LAGS_PER_POINT, float(noises[0])
+        slot = int(self._root_peaks(bins).argmax())
+        fine = self._correlator.shifted(bins, np.array([slot]), _FINE_SHIFTS)[0]
+        lag = int(combined_power(fine).T.argmax()) / tuning.FINE_LAGS_PER_POINT
+        return slot, start + lag, float(noises[0])
 
     def _highest(self, block: Block, start: int) -> tuple[float, float]:
         """The power of the window's highest peak, and its noise."""
         bins, noises = self._bins(block, np.array([start]))
-        return self._profiles(bins, slice(None), tuning.SCREEN_LAGS_PER_POINT).max(), noises[0]
+        return self._root_peaks(bins).max(), noises[0]
+
+    def _root_peaks(self, bins: np.ndarray) -> np.ndarray:
+        """Each root's highest power in one window."""
+        slots = np.arange(len(self._roots))
+        return self._correlator.highest_shifted(bins, 0 * slots, slots, (0.0, *_BETWEEN))
 
     def _despread(self, block: Block, slot: int, peak: float, times: np.ndarray) -> np.ndarray:
         """(antenna, time) with a root's waveform divided out, which leaves its gain."""
@@ -141,17 +140,7 @@ class Screen:
         """(window, branch, bin) with tones blanked, and each window's mean power in a bin."""
         layout, folds = self.layout, self._combining.folds
         windows = block.windows(starts).swapaxes(0, 1)
-        folded = windows.reshape(len(starts), -1, folds, layout.symbol).mean(axis=2)
-        bins = scipy.fft.fft(folded, norm="forward").take(layout.bins, axis=-1)
-        power = (bins.real**2 + bins.imag**2).reshape(len(starts), -1)
-        for row in np.flatnonzero(power.max(axis=1) > power.sum(axis=1) / (1 << self._tone_shift)):
-            kept = blank_tones(bins[row].ravel(), self._tone_shift)
-            bins[row], power[row] = kept.reshape(bins[row].shape), np.abs(kept) ** 2
-        return bins, power.mean(axis=1)
-
-    def _profiles(self, bins: np.ndarray, slots: slice, oversampling: int) -> np.ndarray:
-        """(window, root, lag): the sum over the images and the mean over the branches."""
-        products = bins[:, None, :, None] * self._conjugates[slots, None]
-        lags = scipy.fft.ifft(products, oversampling * self.layout.symbol, norm="forward")
-        power = lags.real**2 + lags.imag**2
-        return power.sum(axis=(2, 3)) / (self._combining.branches * self.layout.format.length)
+        folded = windows.reshape(len(starts), -1, folds, layout.symbol)
+        folded = folded.mean(axis=2) if folds > 1 else folded[:, :, 0]
+        bins = scipy.fft.fft(folded, overwrite_x=True, norm="forward").take(layout.bins, axis=-1)
+        return bins, _blanked_noise(bins.reshape(len(starts), -1), self._tone_shift)

@@ -39,6 +39,9 @@ class Sighting:
     occasion_s: float
     pps_lost: bool = False
     arrival_sigma_s: float
+    peak_excess_s: float = 0.0
+    peak_sigma_s: float = 0.0
+    spread_s: float = 0.0
 
     @property
     def arrival_s(self) -> float:

@@ -11,6 +11,7 @@ from prach.host.searching.baseband import Block
 from prach.host.searching.screen import Screen
 
 Progress = Callable[[Iterable[int], int], Iterable[int]]
+_Spans = tuple[tuple[float, float], ...]  # each one's beginning and end, in points
 
 
 def no_progress(blocks: Iterable[int], count: int) -> Iterable[int]:
@@ -28,9 +29,9 @@ class Sweep:
         self._recording, self._screen = recording, screen
         self._first_bin, self._cfo_hz = first_bin, cfo_hz
         layout = screen.layout
+        block_s = tuning.BLOCK_BURSTS * layout.burst * layout.point_s
         least = (
-            max(tuning.BLOCK_BURSTS * layout.burst, tuning.LEAST_BLOCK_S / layout.point_s)
-            / layout.symbol
+            min(max(block_s, tuning.LEAST_BLOCK_S), tuning.MOST_BLOCK_S) / layout.format.symbol_s
         )
         recorded = recording.sample_count / recording.sample_rate_hz / layout.format.symbol_s
         self._margin = math.ceil(tuning.BLOCK_MARGIN_BURSTS * layout.burst / layout.symbol)
@@ -44,20 +45,30 @@ class Sweep:
 
     def blocks(self, progress: Progress = no_progress) -> Iterator[tuple[Block, float]]:
         """Each block, and a time before which no later one can find a burst."""
-        layout = self._screen.layout
+        struck: _Spans = ()
         for first in progress(self._firsts, len(self._firsts)):
-            block = Block(
-                self._recording,
-                layout,
-                self._first_bin,
-                self._cfo_hz,
-                first - self._margin,
-                self._symbols,
-            )
-            self._struck = [span for span in self._struck if span[1] > block.first]
-            for span in self._struck:
-                block.strike(*span)
-            yield block, block.first + self._firsts.step * layout.symbol
+            block, done = self._block(first, struck)
+            yield block, done
+            struck = self._struck_after(done)
+
+    def _block(self, first: int, struck: _Spans) -> tuple[Block, float]:
+        """One item of `blocks`, given all that it needs of the earlier ones: what they struck."""
+        layout = self._screen.layout
+        block = Block(
+            self._recording,
+            layout,
+            self._first_bin,
+            self._cfo_hz,
+            first - self._margin,
+            self._symbols,
+        )
+        self._struck = list(struck)
+        for span in struck:
+            block.strike(*span)
+        return block, block.first + self._firsts.step * layout.symbol
+
+    def _struck_after(self, time: float) -> _Spans:
+        return tuple(span for span in self._struck if span[1] > time)
 
     def strike(self, block: Block, begin: float, end: float) -> None:
         """Blanks this span of time in `block`, and in the later blocks that overlap it."""

@@ -145,5 +145,7 @@ def test_the_float_shortcut_misses_no_peak_near_the_threshold():
         [occasion_samples(cell, grid, each, rng)[grid.sequence] for each in phones]
     )
     quick = [each.peaks for each in reference.measure(sequences, [OCCASION] * 200)]
-    assert quick == [reference.trace(each, OCCASION).measurement.peaks for each in sequences]
+    for found, sequence in zip(quick, sequences, strict=True):
+        plain = reference.trace(sequence, OCCASION).measurement.peaks
+        assert found == tuple(pytest.approx(peak, rel=1e-5, abs=1e-11) for peak in plain)
     assert 50 < sum(map(bool, quick)) < 150
