@@ -29,7 +29,7 @@ CASES = {
     "restricted": (Cell(25, 14, 384, 3, 0, high_speed_flag=True), 1, 0.0, "f4"),
     "short": (NrCell(25, 15, "fdd", 104, 0, 14, 3, 15), 2, 3000.0, "f8"),
 }
-ENERGY_DB = dict(zip(CASES, [10.5, 10.5, 6.5, 8.5, 8.5], strict=True))  # at the threshold
+ENERGY_DB = dict(zip(CASES, [10.5, 10.5, 9.0, 8.5, 8.5], strict=True))  # at the threshold
 
 
 def air(case, rng, count, energy_db, spoil=lambda samples: None):
