@@ -60,6 +60,11 @@ _INDOORS = _Spread(-6.62, 0.32, 7.0, 12, 2.2, 4.0, 11e-9, -0.5)
 NAMES = tuple(_SCENARIOS)
 
 
+def spelled(text: str) -> str | None:
+    """The one of `NAMES` that a user means, in whatever case."""
+    return next((name for name in NAMES if name.upper() == text.strip().upper()), None)
+
+
 @dataclass(frozen=True)
 class Urban:
     """UMi has stations among the buildings, in street canyons. UMa has them over the roofs."""

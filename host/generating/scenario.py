@@ -275,13 +275,9 @@ class Scenario:
 
 def parse_channel(text: str) -> Channel | None:
     """A channel from its name, such as AWGN, ETU70 or TDLC300-100."""
-    if name := _urban_name(text):
+    if name := _urban.spelled(text):
         raise InputError(f"the channel {name} depends on where the phones are, so it needs --scene")
     return None if text.strip().upper() == "AWGN" else Channel.parse(text)
-
-
-def _urban_name(text: str) -> str | None:
-    return next((name for name in _urban.NAMES if name.upper() == text.strip().upper()), None)
 
 
 def write_scenario(

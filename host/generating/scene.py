@@ -20,14 +20,13 @@ from prach.host.generating._station import Link, StationRun
 from prach.host.generating.scenario import (
     MAX_BURSTS,
     Scenario,
-    _urban_name,
     parse_channel,
     write_scenario,
 )
 from prach.locate.geodesy import Place
 from prach.locate.sites import Network
 from prach.model._multipath import NOISE_FIGURE_DB, USUAL_CARRIER_HZ, Paths, noise_dbm
-from prach.model._urban import Urban
+from prach.model._urban import Urban, spelled
 from prach.model.channel import Channel
 from prach.model.errors import InputError
 from prach.model.tables import PREAMBLE_COUNT, SPEED_OF_LIGHT_M_S
@@ -89,7 +88,7 @@ class Scene:
         """The same scene in a channel such as "AWGN", "ETU70" or "UMi"."""
         if self.traced is not None:
             raise InputError("a scene with traced paths takes no other channel")
-        urban = _urban_name(name)
+        urban = spelled(name)
         try:
             return replace(self, urban=urban, channel=None if urban else parse_channel(name))
         except InputError as error:

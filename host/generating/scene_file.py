@@ -17,12 +17,13 @@ from prach.host.files.versions import require_version
 from prach.host.generating._clock import Clock, Drop, Restart
 from prach.host.generating._sending import Habit
 from prach.host.generating._traced_file import read_traced
-from prach.host.generating.scenario import MAX_BURSTS, _urban_name
+from prach.host.generating.scenario import MAX_BURSTS
 from prach.host.generating.scene import Flaws, Handset, Scene
 from prach.host.recordings.rates import MAX_RESAMPLED_RATE_HZ
 from prach.locate.geodesy import Frame, Place
 from prach.locate.sites import Network, Site
 from prach.model._multipath import PHONE_POWER_DBM
+from prach.model._urban import spelled
 from prach.model.errors import InputError
 from prach.model.tables import PREAMBLE_COUNT
 
@@ -134,7 +135,7 @@ def _scene(document: dict[str, Any], folder: Path, default_snr_db: float) -> Sce
         raise InputError(f"{len(phones)} phones are more than the {MAX_PHONES} allowed")
     every = _checked(values.pop("every_phone", {}), _EVERY_PHONE, (), "every_phone")
     _require_one(every, *_POWERS, "every_phone")
-    if ("traced" in values or _urban_name(channel)) and "snr_db" not in every:
+    if ("traced" in values or spelled(channel)) and "snr_db" not in every:
         every.setdefault("power_dbm", PHONE_POWER_DBM)
     handsets = tuple(_handset(every, keys, default_snr_db) for keys in phones)
     flaws = _flaws(network, values.pop("every_station", {}), values.pop("station", []))
