@@ -29,7 +29,7 @@ def demo(
 ) -> None:
     """Find generated phones with the RTL and map them, at the settings of Gao et al. 2019."""
     from prach.host.cell_file.reader import cell_text
-    from prach.host.commands.demo_system import show_system
+    from prach.host.commands.demo_system import _show_town, show_system
     from prach.host.commands.occasion_plot import plot_occasion
     from prach.host.commands.recording_input import open_run
     from prach.host.engines.engines import RtlEngine
@@ -88,4 +88,5 @@ def demo(
     say(comparison.verdict())
     console.note(f"Picture: {picture}\nRepeat it: prach detect {recording} --cell {cell_path}")
     located = show_system(out, cell_path, scenario, engine, json)
+    _show_town(out / "town", cell_path, scenario, engine, json)
     raise typer.Exit(0 if comparison.bit_exact and len(found) == len(phones) and located else 1)

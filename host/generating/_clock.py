@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -106,9 +107,7 @@ class Clock:
 
 def _wander(count: int, time_constant_s: float, rng: np.random.Generator) -> np.ndarray:
     """A first-order Gauss-Markov process of unit variance, at each knot."""
-    from scipy.signal import lfilter
-
     kept = math.exp(-_KNOT_S / time_constant_s)
     steps = rng.normal(size=count)
     steps[1:] *= math.sqrt(1 - kept**2)
-    return lfilter([1.0], [1.0, -kept], steps)
+    return np.fromiter(accumulate(steps.tolist(), lambda last, step: kept * last + step), float)
