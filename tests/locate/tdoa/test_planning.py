@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from prach.host.evaluation.studies.bench import Bench
+from prach.locate.geodesy import Place
 from prach.locate.sites import Network, Site
 from prach.locate.tdoa import _timed_paths, planning
 from prach.locate.tdoa._built_plan import Conditions
@@ -46,12 +47,14 @@ def test_a_still_phone_is_as_late_in_every_burst():
     assert np.median(delays_m.std(axis=1)) < 1 and delays_m.mean(axis=1).std(axis=0).min() > 10
 
 
-def test_plan_suggests_the_open_side(prach, tmp_path):
+def test_plan_suggests_a_site_for_each_terrain(prach, tmp_path):
     sites = write_sites(tmp_path / "sites.csv", LOPSIDED)
     given = "--sites", sites, "--height", HEIGHT_M, "--plot", tmp_path / "plan.png"
     records = prach("plan", *given, "--loss", 35, "--json").records
     chosen = {name: record for record in records for name in record["next_site"]}
-    assert all(chosen[name]["lat"] > LOPSIDED[0].place.lat for name in ("open", "built"))
+    assert chosen["open"]["lat"] > LOPSIDED[0].place.lat
+    # So deep a loss leaves few stations hearing, and then the new one belongs among the phones.
+    assert error_m(place(0, -80), Place(chosen["built"]["lat"], chosen["built"]["lon"], 0)) < 200
     middle, corner = records[len(records) // 2], records[-1]
     assert 20 < middle["built_median_m"] < middle["built_within_95_m"]
     assert middle["built_located"] > 0.3 and corner["built_median_m"] is None
@@ -99,7 +102,7 @@ def test_built_ground_is_as_predicted(count, channel, loss_db, east_m):
 def test_the_suggested_station_helps_most():
     network, plan = planned(LOPSIDED)
     best = planning._next_site_built(network, plan, Conditions())
-    phones = [place(*at_m[:2]) for at_m in planning._phones_m(network, plan) + [0, -80, 0]] * 3
+    phones = [Place(*at) for at in network.frame.places(planning._phones_m(network, plan))] * 3
     others = [place(*at_m, best.place.height_m) for at_m in ((0, -80), (0, -330), (300, -80))]
     means_m = []
     for added in (None, best.place, *others):
