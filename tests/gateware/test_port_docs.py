@@ -19,17 +19,22 @@ pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable
 
 # By name, a value for each argument that some block cannot do without.
 ARGUMENTS = {
-    "build": Build(all_formats=True, antennas=2),
+    "build": Build(all_formats=True, antennas=2, search=True),
     "variant": Variant(),
     "clock_hz": Variant().clock_hz,
     "reset_button": True,
     **dict.fromkeys(("bits", "input_bits", "output_bits", "layout"), 16),
-    **dict.fromkeys(("size", "points", "bit_clocks", "essential", "optional", "lanes"), 4),
+    **dict.fromkeys(
+        ("size", "points", "bit_clocks", "patience", "essential", "optional", "lanes"), 4
+    ),
     **dict.fromkeys(("depth", "words"), 64),
     **dict.fromkeys(("domain", "i_domain"), "other"),
 }
 # The arguments with which a block has other ports than usual.
-VARIANTS = {"Receiver": [{"link": "uart"}, {"link": "pcie"}, {"link": "bus"}]}
+VARIANTS = {
+    "Detector": [{"build": ARGUMENTS["build"]}],
+    "Receiver": [{"link": "uart"}, {"link": "pcie"}, {"link": "bus"}],
+}
 
 
 def blocks():
