@@ -32,6 +32,7 @@ from prach.gateware.planner import Planner
 from prach.gateware.power import CorrelationPower
 from prach.gateware.ranker import RootRanker
 from prach.gateware.reporter import Reporter
+from prach.gateware.search_sequencer import SearchSequencer
 from prach.gateware.sequence_buffer import SequenceBuffer
 from prach.gateware.sequencer import Sequencer
 from prach.gateware.taps import add_taps
@@ -94,7 +95,7 @@ class Detector(wiring.Component):
         build, lanes = self.build, self.build.lanes
         m.submodules.timebase = timebase = Timebase(build)
         m.submodules.buffer = buffer = SequenceBuffer(build)
-        m.submodules.sequencer = sequencer = Sequencer(build)
+        m.submodules.sequencer = sequencer = SearchSequencer() if build.search else Sequencer()
         m.submodules.planner = planner = Planner(build)
         m.submodules.feeder = feeder = Feeder(lanes)
         m.submodules.engine = engine = FftEngine(lanes)
@@ -212,8 +213,8 @@ class Detector(wiring.Component):
         sequencer, buffer, reporter = blocks.sequencer, blocks.buffer, blocks.reporter
         feeder, leveller, windows = blocks.feeder, blocks.leveller, blocks.buffer.windows
         m.submodules.chooser = chooser = WindowChooser(self.build)
-        link(m, sequencer.search.window, chooser.i)
-        link(m, chooser.commands, sequencer.search.commands)
+        link(m, sequencer.window, chooser.i)
+        link(m, chooser.commands, sequencer.requests)
         searching = delayed(m, search.hop != 0)
         m.d.comb += [
             *(search[name].eq(getattr(self.search, name)) for name, _, _ in SEARCH_FIELDS),
@@ -221,10 +222,10 @@ class Detector(wiring.Component):
             windows.hop.eq(search.hop),
             windows.usable.eq(blocks.timebase.usable & _has_usable_roots(m, search, buffer)),
             windows.idle.eq(~sequencer.busy),
-            sequencer.search.settings.eq(search),
-            sequencer.search.active.eq(searching),
-            sequencer.search.overwritten.eq(windows.overwritten),
-            sequencer.search.clipped.eq(delayed_flag(m, searching & _at_rail(m, feeder.o))),
+            sequencer.search.eq(search),
+            sequencer.searching.eq(searching),
+            sequencer.overwritten.eq(windows.overwritten),
+            sequencer.clipped.eq(delayed_flag(m, searching & _at_rail(m, feeder.o))),
             blocks.planner.search.active.eq(searching),
             blocks.planner.search.roots.eq(search.search_roots),
             blocks.planner.search.slot.eq(chooser.slot),

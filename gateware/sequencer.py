@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,7 +14,6 @@ from prach.gateware.layouts import (
     HEADER,
     POWER,
     ROOT_HIT,
-    SEARCH,
     SEQUENCE,
     SETTINGS,
     Transform,
@@ -24,33 +23,11 @@ from prach.gateware.layouts import (
 from prach.gateware.leveller import LEVEL
 from prach.gateware.peak_list import PeakList
 from prach.gateware.peak_timer import PeakTimer
-from prach.model.parameters import (
-    DEFAULT_BUILD,
-    FINE_PASSES,
-    PHASE_BITS,
-    THRESHOLD_FRACTION_BITS,
-    Build,
-)
+from prach.model.parameters import FINE_PASSES, THRESHOLD_FRACTION_BITS
 from prach.model.report import REPORT_MAGIC, REPORT_VERSION
 from prach.model.settings import SEND_BINS_ALWAYS, SEND_BINS_ON_HIT
 
 _SETTLE_CLOCKS = PeakTimer.latency + PeakList.latency + 2
-
-
-class Searching(wiring.Signature):
-    """What a build with `search` adds to the sequencer, as that has it."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            {
-                "settings": In(SEARCH),
-                "active": In(1),  # the sequences are windows
-                "overwritten": In(1),  # the window on offer is spoilt, and is to be given up
-                "clipped": In(1),  # a pulse marks the window as clipped
-                "window": Out(stream.Signature(HEADER)),  # is levelled; the chooser takes it
-                "commands": In(flow(Transform)),  # the chooser's, passed on to the planner
-            }
-        )
 
 
 class Sequencer(wiring.Component):
@@ -59,11 +36,8 @@ class Sequencer(wiring.Component):
 
     A hit beyond that limit goes to `unrefined` if its coarse power passes the threshold.
 
-    A build with `search` does all this for each frequency position in turn. In a search it goes
-    only as far as the levelled bins, and leaves the rest to the `WindowChooser`.
-
     Ports:
-        i: A sequence that is ready; it is taken when its last forward transform ends.
+        i: A sequence that is ready; it is taken when its forward transform ends.
         settings: That occasion's, held until the next one begins.
         commands: The transforms that the planner is to do.
         forward_done: A pulse says that the band is complete.
@@ -77,7 +51,6 @@ class Sequencer(wiring.Component):
         peak_dropped: A pulse for each peak that the list had no room for.
         o: The report's header; taking it ends the occasion.
         busy: High from an occasion's start until its header is taken.
-        search: Only in a build with `search`: see `Searching`.
     """
 
     i: In(stream.Signature(SEQUENCE))
@@ -94,11 +67,6 @@ class Sequencer(wiring.Component):
     peak_dropped: In(1)
     o: Out(stream.Signature(HEADER))
     busy: Out(1)
-    search: Out(Searching())
-
-    def __init__(self, build: Build = DEFAULT_BUILD) -> None:
-        self._can_search = build.search
-        super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -123,14 +91,7 @@ class Sequencer(wiring.Component):
         with m.If(self.commands.ready):
             m.d.sync += self.commands.valid.eq(0)
 
-        def command(transform: Any) -> None:
-            m.d.sync += [self.commands.valid.eq(1), self.commands.p.transform.eq(transform)]
-
         settled = Signal(range(_SETTLE_CLOCKS + 1))
-        search, spoilt, finished = self.search, Signal(), Const(1)
-        if self._can_search:
-            resource, last_resource, step = self._positions(m)
-            finished = last_resource | search.overwritten
         with m.FSM() as fsm:
             with m.State("IDLE"), m.If(self.i.valid):
                 m.d.sync += [
@@ -147,23 +108,13 @@ class Sequencer(wiring.Component):
                     header.peaks_dropped.eq(0),
                     settled.eq(0),
                 ]
-                if self._can_search:
-                    m.next = "TUNE"
-                else:
-                    command(Transform.FORWARD)
-                    m.next = "FORWARD"
+                self._begin(m)
             with m.State("FORWARD"), m.If(self.forward_done):
-                m.d.comb += self.i.ready.eq(finished)
-                m.d.sync += spoilt.eq(search.overwritten)
+                m.d.comb += self.i.ready.eq(self._frees_sequence())
                 m.next = "LEVEL"
             with m.State("LEVEL"), m.If(self.level.valid):
                 m.d.sync += [header[name].eq(self.level.p[name]) for name, _ in LEVEL]
-                command(Transform.COARSE)
-                m.next = "CHOOSE"
-                if self._can_search:
-                    with m.If(search.active):
-                        m.d.sync += self.commands.valid.eq(0)
-                        m.next = "SEARCH"
+                self._correlate(m)
             with m.State("CHOOSE"), m.If(self.hits.valid):
                 m.d.comb += self.hits.ready.eq(1)
                 m.d.sync += header.roots_hit.eq(header.roots_hit + hit.found)
@@ -171,7 +122,7 @@ class Sequencer(wiring.Component):
                     m.next = "SETTLE"
                 with m.Elif(header.roots_hit < settings.refine_limit):
                     m.d.sync += self.commands.p.slot.eq(hit.slot)
-                    command(Transform.FINE)
+                    self._command(m, Transform.FINE)
                     m.next = "FINE"
                 with m.Else():
                     m.d.sync += [
@@ -193,34 +144,28 @@ class Sequencer(wiring.Component):
                 m.d.comb += self.o.valid.eq(1)
                 with m.If(self.o.ready):
                     m.next = "IDLE"
-            if self._can_search:
-                with m.State("TUNE"):
-                    m.d.sync += [
-                        settings.mix_step.eq(settings.mix_step + step),
-                        header.resource.eq(resource),
-                    ]
-                    command(Transform.FORWARD)
-                    m.next = "FORWARD"
-                with m.State("SEARCH"):
-                    m.d.comb += search.window.valid.eq(~spoilt)
-                    with m.If(search.commands.valid):
-                        command(search.commands.p)
-                    with m.If(search.window.ready | spoilt):
-                        m.next = "IDLE"
+            self._further_states(m)
         m.d.comb += self.busy.eq(~fsm.ongoing("IDLE"))
         return m
 
-    def _positions(self, m: Module) -> tuple[Value, Value, Value]:
-        """The position to transform next, whether it is the last, and what it adds to the mixer."""
-        search, resource = self.search, Signal(HEADER["resource"].shape)
-        with m.If(self.forward_done):
-            m.d.sync += resource.eq(Mux(self.i.ready, 0, resource + 1))
-        with m.If(search.clipped):
-            m.d.sync += self.o.p.samples_clipped.eq(1)
-        m.d.comb += search.window.p.eq(self.o.p)
-        steps = Cat(Const(0, PHASE_BITS), search.settings.resource_steps)
-        last = delayed(m, resource == search.settings.more_resources)
-        return resource, last, delayed(m, steps.word_select(resource, PHASE_BITS))
+    def _command(self, m: Module, transform: Any) -> None:
+        m.d.sync += [self.commands.valid.eq(1), self.commands.p.transform.eq(transform)]
+
+    # `SearchSequencer` does these four steps differently.
+
+    def _begin(self, m: Module) -> None:
+        self._command(m, Transform.FORWARD)
+        m.next = "FORWARD"
+
+    def _frees_sequence(self) -> Value:
+        return Const(1)
+
+    def _correlate(self, m: Module) -> None:
+        self._command(m, Transform.COARSE)
+        m.next = "CHOOSE"
+
+    def _further_states(self, m: Module) -> None:
+        pass
 
 
 def _times(m: Module, noise: Value, ratio: Value) -> Value:

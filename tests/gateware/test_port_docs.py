@@ -58,11 +58,15 @@ def ports(block):
 
 
 def documented_ports(block):
-    """A block that lists none shares the list of its base class."""
+    """A block that lists none, or only `Further ports:`, shares the list of its base class."""
+    names = set()
     for each in block.__mro__:
-        if listing := inspect.cleandoc(each.__doc__ or "").partition("\nPorts:\n")[2]:
-            return set(re.findall(r"^    (\w+): \S", listing, re.M))
-    return set()
+        text = inspect.cleandoc(each.__doc__ or "")
+        if found := re.search(r"\n(Further p|P)orts:\n(.*)", text, re.S):
+            names |= set(re.findall(r"^    (\w+): \S", found[2], re.M))
+            if found[1] == "P":
+                break
+    return names
 
 
 def test_every_port_is_documented():
