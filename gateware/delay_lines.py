@@ -7,6 +7,9 @@ from amaranth import Module, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 _SHORTEST_MEMORY_DELAY = 64  # below this, shift registers are cheaper
+# For a memory whose output is never used after a read of the word that is being written. On an
+# ECP5, Yosys otherwise adds a bypass behind the block RAM, where there is no time for it.
+NO_COLLISIONS = {"no_rw_check": 1}
 
 
 def delayed(m: Module, value: Any, clocks: int = 1) -> Any:

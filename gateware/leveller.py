@@ -14,7 +14,7 @@ from prach.gateware.arithmetic import (
     squared_magnitude,
 )
 from prach.gateware.band import SPREAD_BITS, SUM
-from prach.gateware.delay_lines import counter, delayed, delayed_flag, tree_depth
+from prach.gateware.delay_lines import NO_COLLISIONS, counter, delayed, delayed_flag, tree_depth
 from prach.gateware.layouts import (
     HEADER,
     SETTINGS,
@@ -51,7 +51,7 @@ _WEIGH_LATENCY = SQUARED_MAGNITUDE_LATENCY + 1  # a bin's power, then its test a
 _ARRIVAL_LATENCY = ReadPort.LATENCY + _SCALE_LATENCY + _WEIGH_LATENCY  # from a bin's address
 _TONE_READ_LATENCY = 2  # the memory of tones, then a register
 _VERDICT_LATENCY = 3  # from the last bin's arrival: `total`, `tone_level`, then `has_tone`
-_START_LATENCY = 3  # from a beat on `i`: `spread`, `headroom`, and one to spare
+_START_LATENCY = 3  # from a beat on `i`: `spread`, then two for `headroom`
 
 
 class Leveller(wiring.Component):
@@ -102,7 +102,7 @@ class Leveller(wiring.Component):
         size = delayed(m, magnitude_bits(re) | magnitude_bits(im), _SCALE_LATENCY + _WEIGH_LATENCY)
 
         m.submodules.words = words = Memory(shape=WORD, depth=depth, init=[])
-        m.submodules.tones = tones = Memory(shape=1, depth=depth, init=[])
+        m.submodules.tones = tones = Memory(shape=1, depth=depth, init=[], attrs=NO_COLLISIONS)
         word_writer, word_reader = words.write_port(), words.read_port()
         tone_writer, tone_reader = tones.write_port(), tones.read_port()
         fetched_index = delayed(m, address, _ARRIVAL_LATENCY - _TONE_READ_LATENCY)
@@ -191,8 +191,8 @@ class Leveller(wiring.Component):
 
     @staticmethod
     def _headroom(m: Module, spread: Any) -> Any:
-        leading_zeros = Signal(range(SPREAD_BITS + 1), init=SPREAD_BITS)
-        for bit in range(SPREAD_BITS):
-            with m.If(spread[bit]):
-                m.d.comb += leading_zeros.eq(SPREAD_BITS - 1 - bit)
-        return delayed(m, leading_zeros)
+        """The leading zeros, in two clocks: first one-hot, and then as a number."""
+        marked, counts = Cat(spread[::-1], 1), range(SPREAD_BITS + 1)
+        first = delayed(m, Cat(marked[n] & (marked[:n] == 0) if n else marked[0] for n in counts))
+        bits = range(SPREAD_BITS.bit_length())
+        return delayed(m, Cat(Cat(first[n] for n in counts if n >> b & 1).any() for b in bits))

@@ -51,15 +51,18 @@ class PeakList(wiring.Component):
             m.d.sync += gives_way[n].eq(self.i.valid & Mux(gives_way[n], beats_arrival, beats[n]))
         m.d.sync += self.overflow.eq(inserting & occupied[-1])
 
+        leaving = self.o.valid & self.o.ready & ~inserting
         with m.If(inserting):
             m.d.sync += [
                 occupied.eq(Cat(1, occupied)),
                 self.count.eq(self.count + ~occupied[-1]),
             ]
-            for n, entry in enumerate(entries):
-                with m.If(gives_way[n]):
-                    m.d.sync += entry.eq(after_insertion(n, entries, peak))
-        with m.Elif(self.o.valid & self.o.ready):
+        with m.Elif(leaving):
             m.d.sync += [occupied.eq(occupied >> 1), self.count.eq(self.count - 1)]
-            m.d.sync += [entries[n].eq(entries[n + 1]) for n in range(MAX_PEAKS - 1)]
+        # Each entry chooses by its own bit: one signal could not reach them all in a clock.
+        for n, entry in enumerate(entries):
+            with m.If(gives_way[n]):
+                m.d.sync += entry.eq(after_insertion(n, entries, peak))
+            with m.Elif(leaving):
+                m.d.sync += entry.eq(entries[min(n + 1, MAX_PEAKS - 1)])
         return m

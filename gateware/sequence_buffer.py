@@ -104,7 +104,8 @@ class SequenceBuffer(wiring.Component):
         finishing = Signal()
         oldest, queue_full = self._queue(m, finished, finishing)
         wanted = self.i.valid & (beat.first | capturing)
-        no_room = self.o.valid & (target == held_base) | queue_full & beat.last
+        meets_held = Mux(beat.first, base == held_base, cursor == held_base)
+        no_room = self.o.valid & meets_held | queue_full & beat.last
         if self._build.search:
             wanted |= self.i.valid & self.windows.active
             no_room &= ~self.windows.active
@@ -180,8 +181,8 @@ class SequenceBuffer(wiring.Component):
                 self.o.valid.eq(queue.r_rdy),
             ]
             return oldest, ~queue.w_rdy
-        with m.If(writing):
-            m.d.sync += [oldest.eq(entry), self.o.valid.eq(1)]
+        with m.If(~self.o.valid):  # `writing` comes too late in the clock for so wide a register
+            m.d.sync += [oldest.eq(entry), self.o.valid.eq(writing)]
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
         return oldest, self.o.valid

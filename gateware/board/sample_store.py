@@ -14,7 +14,7 @@ from prach.gateware.board.registers import (
     REPLAY_BITS,
     most_held_samples,
 )
-from prach.gateware.delay_lines import delayed, delayed_flag
+from prach.gateware.delay_lines import NO_COLLISIONS, delayed, delayed_flag
 from prach.gateware.layouts import SAMPLE, flow, samples_layout
 
 _REPLAY_CLOCKS = 4
@@ -70,7 +70,9 @@ class SampleStore(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.memory = memory = Memory(shape=SAMPLE.size, depth=self._words, init=[])
+        m.submodules.memory = memory = Memory(
+            shape=SAMPLE.size, depth=self._words, init=[], attrs=NO_COLLISIONS
+        )
         pairs = self.pairs & (self._antennas == 2)
         self._write(m, memory.write_port(), self._choose_samples(m, pairs), pairs)
         self._read(m, memory.read_port(), pairs)
