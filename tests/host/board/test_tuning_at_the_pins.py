@@ -2,12 +2,11 @@
 
 import pytest
 
-from prach.host.board.simulated.simulated_board import Crystals, SimulatedBoard
+from prach.host.board.simulated.simulated_board import SimulatedBoard
 from prach.host.generating.scenario import Scenario, write_scenario
 from prach.host.radio.chip import RadioError, ReceiveOnlyChip
 from prach.host.radio.plan import RadioPlan
 from prach.host.radio.tuning import tune
-from prach.model.parameters import Build
 from prach.model.timing import SampleGrid
 from tests.host.board.conftest import CELL, FULL_BUILD, PHONES, connect, first_line
 
@@ -15,7 +14,7 @@ EYE = "." * 11 + "o" * 7 + "^" + "o" * 7 + "." * 5
 
 
 def tune_simulated(build, plan):
-    with SimulatedBoard(build, list, Crystals(plan.sample_rate_hz), has_chip=True) as simulated:
+    with SimulatedBoard(build, list, has_chip=True) as simulated:
         return tune(ReceiveOnlyChip(connect(simulated).radio, lambda _: None), plan)
 
 
@@ -44,4 +43,4 @@ def test_two_receivers_at_the_lowest_rate(verilator):
 
 def test_a_tuning_for_another_reference_does_not_lock(verilator):
     with pytest.raises(RadioError, match="BBPLL calibration did not finish"):
-        tune_simulated(Build(), RadioPlan(1747.5e6, external_clock_hz=10e6))
+        tune_simulated(FULL_BUILD, RadioPlan(1747.5e6, external_clock_hz=10e6))
