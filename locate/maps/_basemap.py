@@ -25,6 +25,7 @@ _GREENS = {"park", "garden", "pitch", "forest", "wood", "grass", "meadow", "ceme
 _TILE_M = 250.0  # a browser skips the tiles that are out of view
 _TOLERANCE_M = 0.15
 _LONGEST_NAME = 40
+_NUMBER_ROOM_M = 7.0  # house numbers show only close up, where none is taken for a phone's
 _LABELS_APART_M = 80.0
 
 
@@ -142,7 +143,7 @@ def _labels(kind: str, name: str, shapes: list[shapely.Geometry]) -> Iterator[li
     if kind not in _LINES:
         for shape in shapes:
             ((east_m, north_m),) = shapely.get_coordinates(shape.point_on_surface()).tolist()
-            room_m = max(math.sqrt(shape.area), 6.0)
+            room_m = max(math.sqrt(shape.area) * (not name[0].isdigit()), _NUMBER_ROOM_M)
             yield [name, round(east_m, 1), round(north_m, 1), 0, round(room_m)]
         return
     # A street is mapped in many short pieces, none of which would have room for its name.

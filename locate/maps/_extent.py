@@ -11,6 +11,7 @@ _REACH = 3.0  # times the stations' own radius: anything farther would shrink th
 _LEAST_REACH_M = 300.0
 _MARGIN_M = 400.0  # of basemap around what is shown
 _BASEMAP_REACH_M = 3000.0  # beyond the opening view, for the phones that lie outside it
+_BASEMAP_HALF_M = 10_000.0  # at most, around the first phone
 _STEP_M = 500.0  # a basemap's box moves in steps, so that a new burst seldom means a new read
 
 
@@ -31,7 +32,7 @@ def opening_box(document: Mapping[str, Any]) -> Box:
     parts = [stations_m, np.reshape(document["track"], (-1, 2))]
     parts += [np.array(each["outline"]) for each in document["earlier"][1:]]
     if len(stations_m) < 2:
-        parts += map(_shape_m, entries)
+        parts += map(_shape_m, [entry for entry in entries if not entry["vague"]] or entries)
     else:
         middle_m = stations_m.mean(axis=0)
         radius_m = np.linalg.norm(stations_m - middle_m, axis=1).max()
@@ -51,7 +52,10 @@ def basemap_box(document: Mapping[str, Any]) -> Box:
     corners_m = np.reshape(document["home"], (2, 2))
     points_m = np.reshape([each["at"] for each in document["positions"]], (-1, 2))
     outside_m = np.abs(points_m - points_m.clip(*corners_m)).max(axis=1)
+    first_m = points_m[0] if len(points_m) else corners_m.mean(axis=0)
+    middle_m = first_m.clip(*corners_m)
     points_m = np.vstack([corners_m, points_m[outside_m <= _BASEMAP_REACH_M]])
+    points_m = points_m.clip(middle_m - _BASEMAP_HALF_M, middle_m + _BASEMAP_HALF_M)
     lows, highs = (
         np.floor((points_m - _MARGIN_M) / _STEP_M),
         np.ceil((points_m + _MARGIN_M) / _STEP_M),

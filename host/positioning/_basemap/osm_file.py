@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import osmium
 import shapely
@@ -21,6 +22,8 @@ from prach.model.errors import InputError
 _KEYS = ("building", "highway", "railway", "waterway", "natural", "leisure", "landuse")
 _BUILDING_DEG = 0.02  # no building reaches farther from its first corner
 _WAY_DEG = 0.3  # and hardly any other way
+_REWRITTEN_BYTES = 64 << 20  # such a file is held in memory as a tree
+_TAIL_BYTES = 1000
 
 _Line = list[tuple[float, float] | None]  # longitudes and latitudes; None for a missing node
 
@@ -28,19 +31,46 @@ _Line = list[tuple[float, float] | None]  # longitudes and latitudes; None for a
 def read_osm(path: Path, kind: str, box_deg: Box) -> tuple[list[Feature], list[str]]:
     """The features in or near a box, and warnings. `kind` is osmium's name for the format."""
     try:
-        # An absolute path, because osmium would fetch a name that looks like an address.
-        return _Extract(osmium.io.File(str(path.resolve()), kind), box_deg).read()
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        advice = "download it again"
-        if "<member>" in str(error):
-            advice = "end the Overpass query with `(._;>;); out;` in place of `out geom;`"
+        try:
+            # An absolute path, because osmium would fetch a name that looks like an address.
+            features, remarks = _Extract(osmium.io.File(str(path.resolve()), kind), box_deg).read()
+        except RuntimeError as error:
+            if kind != "osm" or "inside <member>" not in str(error):
+                raise
+            content = _with_members_as_ways(path)
+            features, remarks = _Extract(osmium.io.FileBuffer(content, kind), box_deg).read()
+    except (RuntimeError, ValueError, ElementTree.ParseError, osmium.InvalidLocationError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError(
-            f"{path}: not a whole OpenStreetMap extract ({error!s:.120}): {advice}"
+            f"{path}: not a whole OpenStreetMap extract ({error!s:.120}): download it again"
         ) from error
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        if b"<remark> runtime error" in file.read():
+            remarks.append("Overpass gave up part of the way, so some of the area may be missing")
+    return features, remarks
+
+
+def _with_members_as_ways(path: Path) -> bytes:
+    """Overpass's `out geom` writes a relation's ways inside it, where osmium refuses them."""
+    if path.stat().st_size > _REWRITTEN_BYTES:
+        raise InputError(
+            f"{path}: larger than the {_REWRITTEN_BYTES >> 20} MiB that `out geom;` may give: "
+            "end the Overpass query with `(._;>;); out;`"
+        )
+    root = ElementTree.parse(path).getroot()
+    ways = {way.get("id") for way in root.iterfind("way")}
+    for member in root.findall("relation/member"):
+        if len(member) and (ref := member.get("ref", "")) not in ways:
+            ways.add(ref)
+            ElementTree.SubElement(root, "way", id=ref).extend(member)
+        del member[:]
+    return ElementTree.tostring(root)
 
 
 class _Extract:
-    def __init__(self, file: osmium.io.File, box_deg: Box) -> None:
+    def __init__(self, file: osmium.io.File | osmium.io.FileBuffer, box_deg: Box) -> None:
         self._file = file
         west, south, east, north = box_deg
         self._middle = (west + east) / 2, (south + north) / 2

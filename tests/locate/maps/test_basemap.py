@@ -62,6 +62,10 @@ def osm(form="sorted", frame=FRAME):
         for n, (line, tags) in enumerate(WAYS, 1)
     ]
     relation = RELATION.format(2 * sign, 3 * sign, 4 * sign)
+    if form == "geom":
+        for n in (4, 3, 2):  # a relation's own ways are written inside it, with no nodes' ids
+            inside = re.sub(r'</?way.*?>|ref="\d+"', "", ways.pop(n - 1))
+            relation = re.sub(rf'(ref="{n}" role="\w+")/>', rf"\1>{inside}</member>", relation)
     parts = {
         "overpass": ["<note>From OpenStreetMap</note><meta/>", *ways, relation, *nodes[::-1]],
         "geom": [*ways, relation],
@@ -168,8 +172,9 @@ def test_a_house_that_the_extract_cuts_keeps_the_walls_that_are_there(tmp_path):
         (osm("no nodes"), "have no nodes"),
         (osm(frame=Frame(Place(10, 10, 0))), "nothing to draw near"),
         (geojson([*features(), {"geometry": {"type": "Polygon"}}]), "left out 1 feature"),
+        (osm()[:-6] + b"<remark> runtime error: timed out </remark></osm>", "Overpass gave up"),
     ],
-    ids=["no nodes", "elsewhere", "damaged"],
+    ids=["no nodes", "elsewhere", "damaged", "timed out"],
 )
 def test_what_is_not_drawn_is_told(tmp_path, content, words):
     with pytest.warns(UserWarning) as raised:
