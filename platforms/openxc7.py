@@ -1,4 +1,8 @@
-"""The openXC7 flow: Yosys, nextpnr and Project X-Ray. nextpnr fails if timing is missed."""
+"""The openXC7 flow: Yosys, nextpnr and Project X-Ray. nextpnr fails if timing is missed.
+
+Only openXC7's fork of nextpnr has this part, and `hold-fix`. Without that option nothing repairs a
+path that is too fast for a block RAM's hold time.
+"""
 
 from prach.platforms.flow import Flow
 from prach.platforms.variant import BITSTREAM, PINS, TOP, VERILOG, Variant
@@ -13,7 +17,8 @@ rm -f {BITSTREAM}
 yosys -q -l {TOP}_yosys.log -p 'read_verilog {VERILOG}; \
 synth_xilinx -family xc7 -flatten -abc9 -top {TOP}; write_json {TOP}.json'
 nextpnr-himbaechel --device {PART} ${{NEXTPNR_CHIPDB:+--chipdb "$NEXTPNR_CHIPDB"}} \\
-    --json {TOP}.json -o xdc={PINS} -o fasm={TOP}.fasm --router router2 --freq @MHZ@
+    --json {TOP}.json -o xdc={PINS} -o fasm={TOP}.fasm -o hold-fix \\
+    --router router2 --placer-heap-timingweight 60 --freq @MHZ@
 fasm2frames --part {PART} --db-root "$database" {TOP}.fasm > {TOP}.frames
 xc7frames2bit --part_name {PART} --part_file "$database/{PART}/part.yaml" \\
     --frm_file {TOP}.frames --output_file {BITSTREAM}

@@ -11,6 +11,7 @@ from prach.gateware.board.registers import BAR_BYTES
 from prach.platforms.pads import pad_input
 
 CORE = "prach_pcie"
+_RUN = f"{CORE}_synth_1"  # as Vivado names it
 
 # Later properties depend on earlier ones, so the order matters.
 _PROPERTIES = {
@@ -110,7 +111,15 @@ def core_tcl() -> str:
     return (
         f"create_ip -vendor xilinx.com -library ip -name pcie_7x -module_name {CORE}\n"
         f"set_property -dict {{\n{properties}}} [get_ips {CORE}]\n"
-        f"synth_ip [get_ips {CORE}]\n"
+        # A project takes no `synth_ip` (warning 12-5447): the core gets a run of its own.
+        f"generate_target all [get_ips {CORE}]\n"
+        f"create_ip_run [get_ips {CORE}]\n"
+        f"launch_runs {_RUN}\n"
+        f"wait_on_run {_RUN}\n"
+        f'if {{[get_property PROGRESS [get_runs {_RUN}]] ne "100%"}} {{\n'
+        f'    puts "ERROR: the PCIe core did not synthesise. See the log of the run {_RUN}"\n'
+        "    exit 1\n"
+        "}\n"
     )
 
 

@@ -5,13 +5,12 @@ from typing import Any
 
 from amaranth.build import Attrs, Clock, Connector, DiffPairs, Pins, PinsN, Resource, Subsignal
 from amaranth.vendor import XilinxPlatform
+from amaranth_boards.resources import ButtonResources, LEDResources, UARTResource
 
 from prach.platforms.loader import load_with_openfpgaloader
 
 # No bank of this FPGA takes more than 1.8 V.
 LVCMOS18 = Attrs(IOSTANDARD="LVCMOS18")
-
-_LEDS = "AM39 AN39 AR37 AT37 AR35 AP41 AP42 AU39"
 
 # The LA pairs of FMC1 that the FMCOMMS3 uses, as P and N.
 _FMC1_PAIRS = {
@@ -55,16 +54,10 @@ class VC707Platform(XilinxPlatform):
         Resource(
             "clk200", 0, DiffPairs("E19", "E18", dir="i"), Clock(200e6), Attrs(IOSTANDARD="LVDS")
         ),
-        Resource("cpu_reset", 0, Pins("AV40", dir="i"), LVCMOS18),
-        *(Resource("led", n, Pins(pin, dir="o"), LVCMOS18) for n, pin in enumerate(_LEDS.split())),
+        *ButtonResources("cpu_reset", pins="AV40", attrs=LVCMOS18),
+        *LEDResources(pins="AM39 AN39 AR37 AT37 AR35 AP41 AP42 AU39", attrs=LVCMOS18),
         Resource("fan", 0, Pins("BA37", dir="o"), LVCMOS18),
-        Resource(
-            "uart",
-            0,
-            Subsignal("rx", Pins("AU33", dir="i")),
-            Subsignal("tx", Pins("AU36", dir="o")),
-            LVCMOS18,
-        ),
+        UARTResource(0, rx="AU33", tx="AU36", attrs=LVCMOS18),
         # Pulled down, so that an empty connector gives no pulses.
         Resource("sma_gpio", 0, Pins("AN31", dir="i"), Attrs(**LVCMOS18, PULLDOWN="TRUE")),
         Resource(

@@ -9,6 +9,27 @@ from prach.platforms.vc707 import PART
 
 _SCRIPT = f"{TOP}.tcl"
 _TIMING = f"{TOP}_timing.xdc"
+_REPORT = f"{TOP}_timing.rpt"
+
+
+def timing_check(report: str) -> str:
+    """Tcl that ends Vivado with an error, which names that report, unless timing is met."""
+    return f"""\
+proc missed {{what}} {{
+    puts "ERROR: timing is missed: $what. See {report}"
+    exit 1
+}}
+foreach check {{setup hold}} {{
+    set slack [get_property SLACK [get_timing_paths -$check -max_paths 1]]
+    if {{![string is double -strict $slack] || $slack < 0}} {{
+        missed "the worst $check slack is $slack ns"
+    }}
+}}
+if {{[string match "*constraints are not met*" [report_timing_summary -return_string]]}} {{
+    missed "a pulse width or another check fails"
+}}
+"""
+
 
 _BEFORE_CORE = f"""\
 cd [file dirname [file normalize [info script]]]
@@ -34,22 +55,9 @@ phys_opt_design
 write_checkpoint -force {TOP}.dcp
 report_utilization -file {TOP}_utilization.rpt
 report_cdc -file {TOP}_cdc.rpt
-report_timing_summary -max_paths 10 -file {TOP}_timing.rpt
+report_timing_summary -max_paths 10 -file {_REPORT}
 
-proc missed {{what}} {{
-    puts "ERROR: timing is missed: $what. See {TOP}_timing.rpt"
-    exit 1
-}}
-foreach check {{setup hold}} {{
-    set slack [get_property SLACK [get_timing_paths -$check -max_paths 1]]
-    if {{![string is double -strict $slack] || $slack < 0}} {{
-        missed "the worst $check slack is $slack ns"
-    }}
-}}
-if {{[string match "*constraints are not met*" [report_timing_summary -return_string]]}} {{
-    missed "a pulse width or another check fails"
-}}
-write_bitstream -force {BITSTREAM}
+{timing_check(_REPORT)}write_bitstream -force {BITSTREAM}
 """
 
 

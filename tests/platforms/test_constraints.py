@@ -73,7 +73,8 @@ def test_no_logic_reaches_the_pins_that_could_transmit(netlists):
 def test_the_pcie_core_is_made_before_synthesis_with_room_for_the_bus(projects, netlists, tools):
     commands = recorded(projects("pcie"), netlists("pcie"), tools)
     names = [command[0] for command in commands]
-    assert names[:5] == ["create_project", "create_ip", "set_property", "synth_ip", "read_verilog"]
+    run = ["generate_target", "create_ip_run", "launch_runs", "wait_on_run"]
+    assert names[:8] == ["create_project", "create_ip", "set_property", *run, "read_verilog"]
     assert commands[1][-1] == netlists("pcie").cells["pcie/core"]["type"]
     words = commands[2][2].split()
     properties = dict(zip(words[::2], words[1::2], strict=True))
@@ -81,6 +82,15 @@ def test_the_pcie_core_is_made_before_synthesis_with_room_for_the_bus(projects, 
         "{1}",
         "{Megabytes}",
     )
+
+
+def test_a_pcie_core_that_fails_to_synthesise_ends_the_build(
+    projects, netlists, tools, monkeypatch
+):
+    monkeypatch.setenv("PROGRESS", "0%")
+    with pytest.raises(ToolError, match="the PCIe core did not synthesise"):
+        recorded(projects("pcie"), netlists("pcie"), tools)
+    assert tools.commands()[-1][0] == "wait_on_run"
 
 
 def damaged(project, file, old, new):

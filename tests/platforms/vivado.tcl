@@ -4,7 +4,7 @@
 
 set record [open $env(RECORD) w]
 fconfigure $record -buffering line
-array set objects {port {} pin {} clock {} ip {} device xc7vx485t_0}
+array set objects {port {} pin {} clock {} ip {} run {} device xc7vx485t_0}
 if {[info exists env(OBJECTS)]} { source $env(OBJECTS) }
 
 proc setting {name default} {
@@ -39,15 +39,19 @@ proc need_file {name} {
 proc get_ports {patterns} { find port $patterns }
 proc get_pins {patterns} { find pin $patterns }
 proc get_ips {patterns} { find ip $patterns }
+proc get_runs {patterns} { find run $patterns }
 proc get_hw_devices {patterns} { find device $patterns }
 proc current_design {} { return design }
 proc get_clocks {first {pin {}}} {
     if {$first eq "-of_objects"} { return [string map {pin: clock:} $pin] }
     find clock $first
 }
-proc get_property {name path} { setting [string toupper $path]_$name 0.1 }
+proc get_property {name object} {
+    if {$name eq "PROGRESS"} { return [setting PROGRESS $::progress] }
+    setting [string toupper $object]_$name 0.1
+}
 
-foreach name {opt_design place_design phys_opt_design route_design synth_ip
+foreach name {opt_design place_design phys_opt_design route_design
               open_hw_manager connect_hw_server open_hw_target program_hw_devices} {
     command $name {}
 }
@@ -55,6 +59,12 @@ command create_project {-force -name -dir -part}
 command create_ip {-vendor -library -name -module_name} {
     lappend ::objects(ip) [option $args -module_name]
 }
+# There is no synth_ip, which Vivado does not support in a project.
+set progress 0%
+command generate_target {}
+command create_ip_run {} { lappend ::objects(run) [string map {ip: {}} [lindex $args 0]]_synth_1 }
+command launch_runs {} { find run [lindex $args 0]; set ::progress 1% }
+command wait_on_run {} { find run [lindex $args 0]; if {$::progress eq "1%"} { set ::progress 100% } }
 command set_property {-dict} { if {[lindex $args 0] eq "PROGRAM.FILE"} { need_file [lindex $args 1] } }
 command read_verilog {} { need_file [lindex $args 0] }
 command read_xdc {} { uplevel #0 [list source [lindex $args 0]] }
