@@ -1,4 +1,4 @@
-"""The VC707 and FMCOMMS3: pins, vendor primitives and build flows."""
+"""The VC707, its FMCOMMS3 and other boards: pins, vendor primitives and build flows."""
 
 from prach.model._old_paths import install as _install_old_paths
 

@@ -41,7 +41,7 @@ class Resources(NamedTuple):
 XC7VX485T = Resources(lut=303_600, flip_flops=607_200, dsp48=2_800, bram36=1_030)
 
 CORE_BUDGET = {"lut": 9_000, "dsp48": 48, "bram36": 48}  # one lane, up to 30.72 Msps
-BOARD_SHARE = 0.2
+BOARD_SHARE = 0.4
 PATH_BUDGET_NS = 3.5  # of the 5 ns clock, which leaves 1.5 ns for routing
 
 

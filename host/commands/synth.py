@@ -9,7 +9,12 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
-from prach.host.commands.build_options import AllFormatsOption, AntennasOption, LanesOption
+from prach.host.commands.build_options import (
+    AllFormatsOption,
+    AntennasOption,
+    LanesOption,
+    SearchOption,
+)
 from prach.model.parameters import Build
 
 
@@ -27,10 +32,11 @@ def synth(
         Path | None, typer.Option(metavar="DIR", help="Keep the netlists and logs here.")
     ] = None,
     json: options.JsonOption = False,
+    search: SearchOption = None,
 ) -> None:
     """Synthesise with Yosys, and print size, logic delay and simulated latency.
 
-    The default is one lane and --no-all-formats; with --board, 8 lanes and --all-formats.
+    The default is one lane and no options; with --board, 8 lanes, --all-formats and --search.
     No figure includes Xilinx routing, so none is timing closure.
     """
     from prach.host.commands.figure_listing import Scorecard
@@ -42,6 +48,7 @@ def synth(
         lanes=usual.lanes if lanes is None else lanes,
         all_formats=usual.all_formats if all_formats is None else all_formats,
         antennas=antennas,
+        search=usual.search if search is None else search,
     )
     with ExitStack() as stack:
         folder = keep or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="prach-")))

@@ -79,6 +79,8 @@ def board_figures(build: Build, folder: Path, link: str = "uart") -> Iterator[Fi
     for resource, count, total in zip(used._fields, used, figures.XC7VX485T, strict=True):
         share = f"{name} ({count / total:.1%} of the chip)"
         yield Figure(share, count, _NAMES[resource], total * figures.BOARD_SHARE)
+    path_ns = figures.longest_path_ns(folder, project.top)
+    yield Figure(f"{name}, longest logic path", path_ns, "ns", figures.PATH_BUDGET_NS)
 
 
 def routed_figures(build: Build, folder: Path) -> Iterator[Figure]:
@@ -88,6 +90,7 @@ def routed_figures(build: Build, folder: Path) -> Iterator[Figure]:
 
 def _described(build: Build) -> str:
     options = ["all formats"] * build.all_formats + ["2 antennas"] * (build.antennas == 2)
+    options += ["search"] * build.search
     return ", ".join([counted(build.lanes, "lane"), *options])
 
 

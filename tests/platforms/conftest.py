@@ -28,7 +28,7 @@ class Tools:
         self.folder, self._monkeypatch = folder, monkeypatch
         self._record, self._tclsh = folder / "record", shutil.which("tclsh")
         folder.mkdir()
-        for name in ("sh", "rm", "dirname"):
+        for name in ("sh", "env", "rm", "dirname"):
             (folder / name).symlink_to(shutil.which(name))
         monkeypatch.setenv("PATH", str(folder))
         monkeypatch.setenv("RECORD", str(self._record))

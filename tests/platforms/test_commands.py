@@ -14,6 +14,7 @@ from prach.platforms.yosys import run_yosys
 from tests.platforms.conftest import AWKWARD_NAME
 
 PCIE = ("--lanes", 1, "--no-all-formats", "--antennas", 2, "--link", "pcie")
+ULX3S = ("--board", "ulx3s_85f")
 OPEN_TOOLS = ["yosys", "nextpnr-himbaechel", "fasm2frames", "xc7frames2bit"]
 
 
@@ -110,6 +111,7 @@ def test_the_open_flow_runs_its_four_tools(open_project, open_tools, monkeypatch
     assert f"{AWKWARD_NAME}/virtex7" in commands["fasm2frames"]
     assert "--chipdb 'chip db.bin'" in shlex.join(commands["nextpnr-himbaechel"])
     assert commands["nextpnr-himbaechel"][-2:] == ["--freq", "25"]
+    assert " -o hold-fix " in shlex.join(commands["nextpnr-himbaechel"])
 
     open_tools.add("nextpnr-himbaechel", "echo 'ERROR: 19 MHz (FAIL at 25 MHz)'; exit 1")
     with pytest.raises(ToolError, match="FAIL at 25 MHz"):
@@ -135,6 +137,17 @@ def test_the_open_flows_yosys_commands_give_a_netlist(projects, open_tools):
         (["new", "--lanes", "3"], "lanes must be"),
         (["new", "--antennas", "3"], "antennas must be"),
         (["file"], "cannot make the folder"),
+        (["new", "--max-rate", "fast"], "--max-rate must be"),
+        (["new", "--clock", "100M"], "are for an ECP5 board"),
+        (["new", "--board", "ulx3s"], "--board must be vc707 or ulx3s_85f, not 'ulx3s'"),
+        (["new", *ULX3S, "--link", "pcie"], "are for the VC707"),
+        (["new", *ULX3S, "--toolchain", "vivado"], "are for the VC707"),
+        (["new", *ULX3S, "--clock", "97.3M"], "cannot make 97.3 MHz from 25 MHz"),
+        (["new", *ULX3S, "--clock", "0"], "cannot make 0 MHz"),
+        (["new", *ULX3S, "--clock", "500M"], "cannot make 500 MHz"),
+        (["new", *ULX3S, "--clock", "12.5M"], "cannot time 921600 baud"),
+        (["new", *ULX3S, "--seed", "-1"], "the seed must be"),
+        (["file", *ULX3S], "cannot make the folder"),
     ],
 )
 def test_a_bad_request_writes_nothing(arguments, cause, prach, tmp_path, monkeypatch):
@@ -143,6 +156,10 @@ def test_a_bad_request_writes_nothing(arguments, cause, prach, tmp_path, monkeyp
     run = prach("build", *arguments)
     assert (run.status, cause in run.err) == (2, True)
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def add_loader(tools, version, then):
+    tools.add("openFPGALoader", f'[ "$1" = -V ] && echo "openFPGALoader {version}" && exit\n{then}')
 
 
 def test_program_uses_whichever_loader_there_is(prach, tools, tmp_path):
@@ -156,13 +173,31 @@ def test_program_uses_whichever_loader_there_is(prach, tools, tmp_path):
     assert prach("program", folder).status == 0
     assert tools.commands()[-1] == ["program_hw_devices", "device:xc7vx485t_0"]
 
-    tools.add("openFPGALoader", 'test -f "$4"')
+    add_loader(tools, "v1.1.0", 'test -f "$4"')
     assert prach("program", folder).status == 0
     loaded = ["openFPGALoader", "--cable", "digilent", "--bitstream", BITSTREAM]
     assert tools.commands()[-1] == loaded
     VC707Platform().toolchain_program(LocalBuildProducts(folder), "prach_vc707")
     assert tools.commands()[-1][-1].endswith(BITSTREAM)
 
-    tools.add("openFPGALoader", "echo 'Error: no device found'; exit 1")
-    run = prach("program", folder)
-    assert (run.status, run.err.splitlines()[-1]) == (2, "Error: no device found")
+
+@pytest.mark.parametrize(
+    ("version", "cause", "tried"),
+    [
+        ("v0.10.0", "openFPGALoader 0.10.0 does not know the XC7VX485T", False),
+        ("v1.0.0", "Install openFPGALoader 1.1.0 or later, or Vivado", False),
+        ("v1.10.0", "Error: no device found", True),
+        ("of unknown make", "Error: no device found", True),
+    ],
+)
+def test_vivado_loads_what_openfpgaloader_cannot(version, cause, tried, prach, tools, tmp_path):
+    (tmp_path / BITSTREAM).touch()
+    add_loader(tools, version, "echo 'Error: no device found'; exit 1")
+    run = prach("program", tmp_path)
+    assert (run.status, cause in run.err) == (2, True)
+    assert any("--cable" in command for command in tools.commands()) == tried
+
+    tools.add_vivado()
+    run = prach("program", tmp_path)
+    assert (run.status, "; trying Vivado" in run.err) == (0, True)
+    assert tools.commands()[-1] == ["program_hw_devices", "device:xc7vx485t_0"]

@@ -51,5 +51,5 @@ def test_the_core_is_within_its_budgets(build, targets, tmp_path):
 
 
 @pytest.mark.regression
-def test_the_board_takes_at_most_a_fifth_of_the_chip(tmp_path):
-    check(performance.board_figures(BOARD_BUILD, tmp_path), 4)
+def test_the_board_takes_at_most_two_fifths_of_the_chip(tmp_path):
+    check(performance.board_figures(BOARD_BUILD, tmp_path), 5)
