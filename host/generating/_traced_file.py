@@ -102,10 +102,10 @@ def _places(document: dict[str, Any], key: str) -> dict[str, np.ndarray]:
 
 
 def _named(link: dict[str, Any], key: str, names: list[str]) -> str:
-    index = link.get(key)
-    if type(index) is not int or not 0 <= index < len(names):
+    index: Any = link.get(key)
+    if type(index) not in (int, float) or not 0 <= index < len(names) or index % 1:
         raise InputError(f"{key} must be an index from 0 to {len(names) - 1}, not {index!r:.40}")
-    return names[index]
+    return names[int(index)]
 
 
 def _paths(rows: Any, fields: list[str], straight_m: float) -> Paths:

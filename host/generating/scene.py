@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -235,7 +236,9 @@ class Scene:
         clock = flaws.clock or Clock(host_error_s=0.0)
         spans_s = clock.runs(end_s)
         drift = clock.drift(end_s, _rng(template, _DRIFT, station))
-        shared = {each.name: getattr(template, each.name) for each in fields(Scenario)} | {
+        shared: dict[str, Any] = {
+            each.name: getattr(template, each.name) for each in fields(Scenario)
+        } | {
             "sampling": replace(template.sampling, rate_hz=flaws.rate_hz or template.rate_hz),
             "phones": tuple(link.phone for link in links if link),
             "occasion_count": 1,

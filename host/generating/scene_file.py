@@ -203,7 +203,7 @@ def _traced(values: dict[str, Any], folder: Path) -> tuple[Network, list[dict[st
 
 def _handset(every: dict[str, Any], own: dict[str, Any], default_snr_db: float) -> Handset:
     _require_one(own, *_POWERS, f"phone {own['name']}")
-    keys = {"snr_db": default_snr_db} | every | own
+    keys: dict[str, Any] = {"snr_db": default_snr_db} | every | own
     if "snr_db" in own:
         keys.pop("power_dbm", None)
     place = Place(*map(keys.pop, Place._fields)).checked()
@@ -235,7 +235,7 @@ def _flaws(network: Network, every_table: object, tables: list[Any]) -> tuple[Fl
     for name in network.names:
         keys = every | given.get(name, {})
         if "oscillator" in keys:
-            keys["oscillator"] = keys["oscillator"].strip().lower()
+            keys["oscillator"] = plain(keys["oscillator"]).strip().lower()
         clock = _taken(keys, Clock)
         flaws.append(Flaws(**keys, clock=Clock(**clock) if clock else None))
     return tuple(flaws)

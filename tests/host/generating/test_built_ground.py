@@ -101,7 +101,7 @@ def test_bad_paths_are_named(tmp_path, text, message):
 
 
 def test_a_link_without_paths_is_silent(generate, recorded, tmp_path):
-    (tmp_path / "paths.json").write_text(one_link([600, 0, 0, 0]))
+    (tmp_path / "paths.json").write_text(one_link([600, 0, 0, 0], site=0.0))
     assert generate("", "--no-noise", head="paths = 'paths.json'").status == 0
     assert not recorded("north")[0].any() and not recorded("east")[1]["annotations"]
 

@@ -17,7 +17,7 @@ from prach.model.tables import SPEED_OF_LIGHT_M_S
 from prach.model.waveform import Phone
 from tests.locate.tdoa.trials import HEIGHT_M, bound_m, error_m, place, write_sites
 
-# All in the south, so that one more belongs in the north.
+# A half circle, which leaves phones to its north and to its south badly placed.
 LOPSIDED = sites_at([[-200, 0, 10], [-120, -160, 10], [120, -160, 10], [200, 0, 10]])
 
 
@@ -52,9 +52,13 @@ def test_plan_suggests_a_site_for_each_terrain(prach, tmp_path):
     given = "--sites", sites, "--height", HEIGHT_M, "--plot", tmp_path / "plan.png"
     records = prach("plan", *given, "--loss", 35, "--json").records
     chosen = {name: record for record in records for name in record["next_site"]}
-    assert chosen["open"]["lat"] > LOPSIDED[0].place.lat
-    # So deep a loss leaves few stations hearing, and then the new one belongs among the phones.
-    assert error_m(place(0, -80), Place(chosen["built"]["lat"], chosen["built"]["lon"], 0)) < 200
+    assert [chosen[name]["lon"] for name in ("open", "built")] == pytest.approx([8, 8], abs=6e-4)
+    # Distance costs signal only in built ground, so there the new station stays close.
+    open_m, built_m = (
+        error_m(place(0, -80), Place(chosen[name]["lat"], chosen[name]["lon"], 0))
+        for name in ("open", "built")
+    )
+    assert built_m < 200 < open_m
     middle, corner = records[len(records) // 2], records[-1]
     assert 20 < middle["built_median_m"] < middle["built_within_95_m"]
     assert middle["built_located"] > 0.3 and corner["built_median_m"] is None
@@ -66,8 +70,12 @@ def test_the_gain_in_open_ground_is_that_of_the_bound():
     network, plan = planned(LOPSIDED)
     best = planning._next_site_open(network, plan, 7.11)
     phones = network.frame.places(planning._phones_m(network, plan))
-    sites = [*LOPSIDED, Site("new", best.place)]
-    assert best.after_m == pytest.approx(np.mean([bound_m(sites, at, 2) for at in phones]), 0.01)
+    others = [place(*at_m, 610) for at_m in ((0, -80), (0, 320), (400, -80), (-300, 200))]
+    means_m = [
+        np.mean([bound_m([*LOPSIDED, Site("new", added)], at, 2) for at in phones])
+        for added in (best.place, *others)
+    ]
+    assert best.after_m == pytest.approx(means_m[0], 0.01) and means_m[0] == min(means_m)
 
 
 @pytest.mark.regression
