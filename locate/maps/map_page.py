@@ -30,7 +30,7 @@ class Overlay(NamedTuple):
     """What a method draws besides positions and sites."""
 
     legend: str = (
-        "Triangles are stations. Each hyperbola is what two stations say of the chosen phone."
+        "Triangles are stations. Each blue curve is what two stations say of the chosen phone."
     )
     track: np.ndarray | None = None  # places
     earlier: Sequence[tuple[str, Place, Position]] = ()  # a label, the place then, the estimate
