@@ -1,6 +1,6 @@
 """`prach radio`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -129,7 +129,7 @@ def radio(
         table.add(name, "unknown" if value is None else value)
 
 
-def _given(values: dict[str, object]) -> list[str]:
+def _given(values: Mapping[str, object]) -> list[str]:
     return [flag for flag, value in values.items() if value is not None]
 
 
@@ -159,7 +159,7 @@ def _tune(
     script_path: Path | None,
 ) -> _Record:
     from prach.host.board import open_board
-    from prach.host.files.output_file import replacing
+    from prach.host.files.output_file import replacing, require_apart
     from prach.host.radio.script import script_text
     from prach.host.radio.tuning import tune, tuning_script
 
@@ -168,6 +168,7 @@ def _tune(
         "carrier_hz": round(plan.carrier_hz),
         "bandwidth_hz": round(plan.passband_hz),
     }
+    require_apart([script_path], [Path(port) if port else None])
     with ExitStack() as stack:
         draft = script_path and stack.enter_context(replacing(script_path))
         if port is None:

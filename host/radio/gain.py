@@ -7,6 +7,7 @@ from typing import NamedTuple
 from prach.host.radio._fixed_settings import manual_gain
 from prach.host.radio.ad9361_registers import LNA_TOP_INDEX, MAX_GAIN_INDEX, Ad9361Register
 from prach.host.radio.chip import ReceiveOnlyChip
+from prach.host.radio.driver import check_choices
 from prach.host.radio.script import Write
 
 # 29 dB above the noise of rounding to 12 bits, with 45 dB of room left for nearby phones.
@@ -55,6 +56,7 @@ def set_gain(
     def reading(index: int) -> GainReading:
         return _measure(chip, index, antennas)
 
+    check_choices(gain_index or 0, None)
     with chip.held_on_failure():
         for step in _METER_STEPS:
             chip.write(*step)

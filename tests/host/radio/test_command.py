@@ -175,6 +175,7 @@ def test_a_written_script_plays(prach, link, tmp_path, port):
         ("--carrier 1G --antennas 2", "this one has 1"),
         ("--carrier 1G --gain high", "`auto`"),
         ("--carrier 1G --gain -1", "from 0 to 76"),
+        ("--carrier 1G --write-script PORT", "already reads or writes it"),
         ("--carrier 1G --write-script .", "it is a folder"),
     ],
 )

@@ -4,6 +4,7 @@ from prach.host.radio.chip import ReceiveOnlyChip
 from prach.host.radio.gain import set_gain
 from prach.host.radio.plan import RadioPlan
 from prach.host.radio.tuning import tune
+from prach.model.errors import InputError
 from tests.host.radio.ad9361 import RX, Ad9361
 
 
@@ -52,6 +53,8 @@ def test_a_given_gain_is_kept_and_measured():
     model, chip = receiving(lambda *_: 0)
     reading = set_gain(chip, 70)
     assert (reading, reading.is_overloaded, model.registers[0x109]) == ((70, -6, 1), True, 70)
+    with pytest.raises(InputError, match="from 0 to 76"):
+        set_gain(chip, 77)
 
 
 def test_a_dead_meter_gives_the_lnas_top_step_and_no_floor():
