@@ -1,9 +1,10 @@
 """A board's bus through BAR0, which Linux offers as a file."""
 
+import errno
 import mmap
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from prach.gateware.board.registers import BAR_BYTES
@@ -11,6 +12,7 @@ from prach.host.board.links.link import BoardLost
 from prach.model.errors import InputError
 
 DEVICES = Path("/sys/bus/pci/devices")
+_LOCKDOWN = Path("/sys/kernel/security/lockdown")  # the mode in force is in brackets
 _ADDRESS = re.compile(r"([0-9a-f]{4}:)?([0-9a-f]{2}:[0-9a-f]{2}\.[0-7])")
 _VENDOR = "0x10ee"
 _NO_ANSWER = 0xFFFF_FFFF
@@ -62,5 +64,20 @@ def open_pcie_link(address: str) -> Iterator[PcieLink]:
         except FileNotFoundError as error:
             raise BoardLost(f"{name}: there is no such device with a BAR0") from error
         except OSError as error:
-            raise BoardLost(f"{name}: cannot map BAR0: {error.strerror}; it needs root") from error
+            raise BoardLost(f"{name}: cannot map BAR0: {_explained(error)}") from error
         yield PcieLink(stack.enter_context(memoryview(mapped).cast("I")), name)
+
+
+def _explained(error: OSError) -> str:
+    """A user other than root gets EACCES from the files. Lockdown gives even root EPERM."""
+    locked = error.errno == errno.EPERM  # all there is to go by, if the mode cannot be read
+    with suppress(OSError):
+        locked = "[none]" not in _LOCKDOWN.read_text()
+    if not isinstance(error, PermissionError):
+        return str(error.strerror)
+    if locked:
+        return (
+            f"{error.strerror}; kernel lockdown, which Secure Boot turns on, forbids it even to "
+            "root. Boot without Secure Boot, or use the UART build"
+        )
+    return f"{error.strerror}; it needs root"

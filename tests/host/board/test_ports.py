@@ -1,5 +1,6 @@
 """Ports that hold no working board: pseudo-terminals, and files in place of sysfs."""
 
+import errno
 import os
 import struct
 import threading
@@ -124,3 +125,26 @@ def test_other_devices_are_refused(device, prach, words, size, cause):
     device(words, size)
     assert cause in refusal(prach("status", "pcie:0a:00.0"))
     assert "no such device" in refusal(prach("status", "pcie:0b:00.0"))
+
+
+@pytest.mark.parametrize(
+    ("code", "mode", "ending"),
+    [
+        (errno.EACCES, "[none] integrity confidentiality", "it needs root"),
+        (errno.EACCES, None, "it needs root"),
+        (errno.EACCES, "none [integrity] confidentiality", "or use the UART build"),
+        (errno.EPERM, "none [integrity] confidentiality", "or use the UART build"),
+        (errno.EPERM, None, "or use the UART build"),
+        (errno.EINVAL, "none [integrity] confidentiality", "Invalid argument"),
+    ],
+)
+def test_a_bar_that_cannot_be_mapped_says_why(device, prach, monkeypatch, code, mode, ending):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    lockdown = device() / "lockdown"
+    if mode:
+        lockdown.write_text(mode)
+    monkeypatch.setattr(pcie_link, "_LOCKDOWN", lockdown)
+    monkeypatch.setattr(pcie_link.mmap, "mmap", refuse)
+    assert refusal(prach("status", "pcie:0a:00.0")).strip().endswith(ending)
