@@ -5,6 +5,8 @@ moves the SFN by a multiple of 4. Only schedules of 8 and 16 frames feel that. P
 such an error, so the board watches every frame to which it could have moved the occasions.
 """
 
+from dataclasses import replace
+
 from prach.model.parameters import THRESHOLD_FRACTION_BITS
 from prach.model.report import Report
 from prach.model.settings import SCHEDULE_FRAMES, Settings
@@ -27,6 +29,12 @@ def surely_skipped_frames(settings: Settings) -> int:
     for frames in range(0, SCHEDULE_FRAMES, _SURE_PERIOD_FRAMES):
         skipped &= twice >> frames
     return skipped % (1 << SCHEDULE_FRAMES)
+
+
+def is_possible(report: Report, settings: Settings) -> bool:
+    """Whether the schedule has an occasion there, whichever second it is."""
+    widened = replace(settings, skipped_frames=surely_skipped_frames(settings))
+    return widened.is_scheduled(FrameTime(report.sfn, report.subframe))
 
 
 def shows_wrong_second(report: Report, settings: Settings) -> bool:

@@ -1,15 +1,16 @@
 """Keeps a running board on its pulses, and says what is at fault when it cannot."""
 
+import math
 from collections.abc import Callable
 
 from prach.gateware.board.registers import COUNT_BITS, TICKS_PER_CLOCK
 from prach.host.board.clock import Pulse, SampleClock
 from prach.host.board.session import Session
-from prach.model.parameters import CLOCK_HZ
+from prach.model.parameters import CLOCK_HZ, MAX_ROOTS
 
 _FIRST_SAMPLES_S = 5.0
-# Longer than a simulated board makes its radio wait for the detector.
 _STOPPED_RADIO_S = 2.0
+_STOPPED_SIMULATION_S = 20.0  # a simulated radio waits while the detector takes all 838 roots
 # At half a period, a pulse would be given to the wrong second.
 _MOST_HOST_ERROR_PERIODS = 0.3
 # Pulses count as regular if the FPGA's own crystal finds them this near to a period apart.
@@ -40,7 +41,10 @@ class Timekeeper:
         self._fault: str | None = None
         self._count, self._still_s, self._polled_s = 0, 0.0, now_s()
         self._told_of_host_error = False
+        is_slow = session.board.samples_wait and session.board["search_roots"] > MAX_ROOTS
+        self._stopped_s = _STOPPED_SIMULATION_S if is_slow else _STOPPED_RADIO_S
         self.locked = self.radio_stopped = False
+        self.steered_from = math.inf  # the sample at which the carrier was first corrected
 
     def update(self, pulse: Pulse | None) -> None:
         """Steers the board by a new pulse, and watches for pulses or samples that fail to come."""
@@ -62,7 +66,7 @@ class Timekeeper:
             self._still_s, self.radio_stopped = 0.0, False
             return
         self._still_s += waited_s
-        limit_s = _STOPPED_RADIO_S if self._count else _FIRST_SAMPLES_S
+        limit_s = self._stopped_s if self._count else _FIRST_SAMPLES_S
         if self._still_s < limit_s or self.radio_stopped:
             return
         self.radio_stopped, self.locked = True, False
@@ -84,7 +88,8 @@ class Timekeeper:
             self._latest = None
             self._unlock(_BROKEN)
         elif clock.add(pulse, now_s, self._count):
-            self._session.align(clock.alignment(self._count, self._band_hz))
+            self._session.align(alignment := clock.alignment(self._count, self._band_hz))
+            self.steered_from = min(self.steered_from, alignment.sample)
             self._lock()
             self._check_host_clock(float(clock.host_steps_s - stepped_s))
         elif previous and (self.locked or pulse.number > 2):

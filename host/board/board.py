@@ -13,6 +13,7 @@ from prach.model.timing import SampleGrid
 _WORD_MASK = (1 << WORD_BITS) - 1
 _SPI_WRITE = 1 << 18
 _SPI_POLLS = 1000
+_SEARCH_VERSION = 2
 
 
 class Tuning(NamedTuple):
@@ -33,8 +34,19 @@ class Board:
         require_version(self.name, version)
         names = "max_passes", "lanes", "all_formats", "antennas", "has_radio"
         max_passes, lanes, all_formats, antennas, has_radio = self.read(*names).values()
-        self.build = Build(max_passes, lanes, bool(all_formats), antennas)
-        self.has_radio = bool(has_radio)
+        self.protocol_version, self.has_radio = version, bool(has_radio)
+        search = self.has_search_registers and bool(self["can_search"])
+        self.build = Build(max_passes, lanes, bool(all_formats), antennas, search)
+
+    @property
+    def has_search_registers(self) -> bool:
+        """A bitstream of protocol version 1 has none."""
+        return self.protocol_version >= _SEARCH_VERSION
+
+    @property
+    def samples_wait(self) -> bool:
+        """Whether the board is simulated, with a radio that waits for its detector."""
+        return self.has_search_registers and bool(self["samples_wait"])
 
     def __getitem__(self, name: str) -> int:
         return self.read(name)[name]
@@ -99,6 +111,15 @@ class Board:
             raise self._lacks("this cell's format or restricted set at this rate", "--all-formats")
         if least.antennas > self.build.antennas:
             raise self._lacks("a second antenna", "--antennas 2")
+
+    def lack_of_search(self, action: str) -> str:
+        """Says why a board whose build has no `search` cannot do that, and what would."""
+        if self.has_search_registers:
+            return f"this bitstream cannot {action}; make one with `prach build --search`"
+        return (
+            f"this bitstream is of protocol version {self.protocol_version}, which cannot "
+            f"{action}; make a new one with `prach build`"
+        )
 
     def _require_at_most(self, rate_hz: int) -> None:
         if rate_hz > (most_hz := SampleGrid(self.build.max_passes).rate_hz):

@@ -169,9 +169,17 @@ class SampleClock:
 
     def awaits_pulse(self, occasion: Occasion, sample_count: int) -> bool:
         """Whether a pulse that is still to come would time the occasion."""
+        return self.awaits_pulse_after(self._middle(occasion), sample_count)
+
+    def awaits_pulse_after(self, sample: int, sample_count: int) -> bool:
+        """The same for one sample."""
         if not self._run or self.overdue(sample_count):
             return False
-        return self._middle(occasion) >= self._run[-1][0].sample
+        return sample >= self._run[-1][0].sample
+
+    def place_sample(self, sample: int) -> tuple[Fraction, bool]:
+        """When it was taken, and whether it lay between two pulses."""
+        return self._time_s(sample)[:2]
 
     def place(self, occasion: Occasion) -> tuple[Fraction, bool]:
         """When it began, and whether it lay between two pulses and on the cell's frames.

@@ -6,12 +6,14 @@ from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import suppress
 
+from prach.host.board._searcher import Searcher
 from prach.host.board.connecting import open_board
 from prach.host.board.links.link import BoardLost
 from prach.host.board.links.serial_port import is_someone_s_terminal
 from prach.host.board.listener import Listener
 from prach.host.board.reception import Reception
 from prach.host.records.arrival import Arrival
+from prach.host.searching import Sighting
 
 POLL_S = 0.01
 _RETRY_S = 0.5
@@ -22,11 +24,12 @@ def follow(
     reception: Reception,
     note: Callable[[str], None],
     stopped: Callable[[], bool] = lambda: False,
-) -> Generator[Arrival, None, None]:
+) -> Generator[Arrival | Sighting, None, None]:
     """A board that is missing at first is an error. One that goes later is waited for.
 
     A thread serves the board, so neither refinement nor a slow caller costs a pulse. `note` and
     `stopped` are called in the caller's thread. Close the generator to let go of the board.
+    It gives a `Sighting` for each phone if `reception` asks for a search, and else an `Arrival`.
     """
     server = _Server(port, reception)
     server.start()
@@ -53,7 +56,7 @@ def follow(
 class _Run:
     """A listener, which belongs to the server until the run is `over`."""
 
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: Listener | Searcher) -> None:
         self.listener, self.over = listener, threading.Event()
 
 
@@ -96,7 +99,9 @@ class _Server(threading.Thread):
                     note(f"warning: {port} is back, but its radio needs `prach radio` again")
                 self._told_untuned = True
                 raise BoardLost(f"{port}: the radio is not set up")
-            listener = Listener(board, self._reception, note)
+            listener = (Searcher if self._reception.search else Listener)(
+                board, self._reception, note
+            )
             self._ever_listened, self._told_untuned = True, False
             self._was_tuned = listener.remembered.sample_rate_hz is not None
             note(f"Listening on {port} at {listener.grid.rate_hz / 1e6:g} Msps")

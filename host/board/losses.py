@@ -12,6 +12,7 @@ _MEANINGS = {
     "reports_dropped": "reports lost on a full link",
     "frame_errors": "breaks in the radio's samples",
 }
+_OF_SEARCH = {"windows_dropped": "windows not searched"}
 _REPEATS = "requests repeated because of line errors"
 
 
@@ -33,9 +34,10 @@ class Losses:
         """Warns of each total that has grown. Unless `at_once`, it looks only every 2 s."""
         if not at_once and time.monotonic() < self._due:
             return
-        counts = self._board.read(*_MEANINGS)
+        meanings = _MEANINGS | (_OF_SEARCH if self._board.build.search else {})
+        counts = self._board.read(*meanings)
         counts["frame_errors"] = (counts["frame_errors"] - self._frame_errors) % (1 << 32)
-        totals = {_MEANINGS[name]: count for name, count in counts.items()}
+        totals = {meanings[name]: count for name, count in counts.items()}
         totals[_REPEATS] = self._board.link.repeats
         totals |= self._of_host()
         for meaning, count in totals.items():

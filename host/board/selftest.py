@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prach.gateware.board.registers import SAMPLES_BASE, Source, memory_words
+from prach.host.board._window_replay import replay_windows, with_run_out
 from prach.host.board.board import Board
 from prach.host.board.replay import replay_occasion
 from prach.host.generating.sampling import Sampling
@@ -15,9 +16,11 @@ from prach.model.cell import Cell
 from prach.model.examples import cell_for
 from prach.model.golden.arithmetic import quantise
 from prach.model.golden.detector import trace_occasion
+from prach.model.golden.search import GoldenSearch
 from prach.model.measurement import FULL_SCALE_LSB
 from prach.model.parameters import SAMPLE_BITS, Build
 from prach.model.report import Report
+from prach.model.search_settings import SearchSettings
 from prach.model.settings import SEND_BINS_ALWAYS, Settings
 from prach.model.timing import MIN_PASSES, SampleGrid
 from prach.model.waveform import Phone
@@ -38,6 +41,8 @@ def run_checks(board: Board) -> Iterator[Check]:
     yield Check("sample memory", _check_memory(board))
     for name, scenario in _scenarios(board.build):
         yield Check(name, _check_detector(board, scenario))
+    if board.build.search:
+        yield Check("search", _check_search(board))
 
 
 def _scenarios(build: Build) -> Iterator[tuple[str, Scenario]]:
@@ -66,6 +71,19 @@ def _check_memory(board: Board) -> str:
         if (found := board.link.read(SAMPLES_BASE + place, 1)[0]) != word:
             return f"word {place} reads 0x{found:06X}, not 0x{word:06X}"
     return ""
+
+
+def _check_search(board: Board) -> str:
+    scenario = Scenario(_CELL, SampleGrid(MIN_PASSES), _PHONES)
+    search = SearchSettings.for_search([scenario.cell], scenario.grid, build=board.build)
+    heard = np.concatenate(list(scenario.subframes()))
+    blocks, golden = (
+        [quantise(heard * scenario.unit_amplitude() * FULL_SCALE_LSB)],
+        GoldenSearch(search),
+    )
+    expected = [report for block in with_run_out(search, blocks) for report in golden.feed(block)]
+    found = list(replay_windows(board, search, blocks))
+    return "" if found == expected else f"{len(found)} reports differ from the {len(expected)} due"
 
 
 def _check_detector(board: Board, scenario: Scenario) -> str:

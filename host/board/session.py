@@ -30,8 +30,10 @@ from prach.model.errors import InputError
 from prach.model.fields import pack, unpack
 from prach.model.parameters import PHASE_BITS, SAMPLE_BITS
 from prach.model.report import Report, decode_report
+from prach.model.search_settings import SearchSettings
 from prach.model.settings import TABLE_FIELDS, Settings
 from prach.model.timing import FRAME_ZERO, FrameTime
+from prach.model.window_report import WindowReport, decode_window_report
 
 _PULSE = ("pulse_count", "pulse_sample", "pulse_tick", "pulse_sum", "radio_phase")
 _PULSE_READINGS = 3
@@ -41,6 +43,10 @@ _SAMPLE_MASK = (1 << SAMPLE_BITS) - 1
 class Stamped(NamedTuple):
     report: Report
     held_at: int | None  # where the board holds its subframe's samples, if it does
+
+    def without_bins(self) -> "Stamped":
+        """The same with its peaks alone."""
+        return self._replace(report=replace(self.report, bins=None))
 
 
 class News(NamedTuple):
@@ -53,6 +59,7 @@ class Session:
     """Starts the receiver. Its first sample is sample 0, and begins the subframe `start`.
 
     With `capture_samples`, the board holds that many from the first subframe that has a peak.
+    `search` gives the further frequency positions, or the windows, of a build that has them.
     """
 
     def __init__(
@@ -62,6 +69,7 @@ class Session:
         source: Source,
         start: FrameTime = FRAME_ZERO,
         capture_samples: int = 0,
+        search: SearchSettings | None = None,
     ) -> None:
         board.require_options(settings)
         if source is Source.RADIO:
@@ -77,6 +85,8 @@ class Session:
             capture=capture_samples > 0,
             **settings.ports,
         )
+        if board.has_search_registers:
+            board.write(**(search or SearchSettings(settings)).ports)
         board.link.write(TABLE_BASE, [pack(TABLE_FIELDS, vars(row)) for row in settings.table])
         self.align(Alignment(0, settings.subframe_samples, 0, start))
         board.write(clear=1)
@@ -106,7 +116,12 @@ class Session:
 
     def take_reports(self) -> list[Stamped]:
         """Those that the last `poll` saw waiting. On a serial line this can take 0.7 s."""
-        return self._take(self._head)
+        return [self._decode(record) for record in self._take(self._head)]
+
+    def take_windows(self) -> list[WindowReport]:
+        """The same while the board searches."""
+        reports = (decode_window_report(each[:-STAMP_WORDS]) for each in self._take(self._head))
+        return [replace(report, sample=self._unwrapped(report.sample)) for report in reports]
 
     def replay(self, samples: np.ndarray) -> None:
         """Plays 12-bit integers, (2, n) or (2, antennas, n), a memory's worth at a time."""
@@ -152,7 +167,7 @@ class Session:
         self._pulse_count, sample, tick, total, phase = values
         return Pulse(self._pulse_count, self._unwrapped(sample), tick, total, phase)
 
-    def _take(self, head: int) -> list[Stamped]:
+    def _take(self, head: int) -> list[list[int]]:
         count = (head - self._tail) % (1 << POINTER_BITS)
         if count == 0:
             return []
@@ -160,12 +175,12 @@ class Session:
         self._require_ours(self.board["session"])  # or the words may be another run's
         self.board.write(queue_tail=head)
         self._tail = head
-        reports, place = [], 0
+        records, place = [], 0
         while place < count:
             end = place + 1 + words[place]
-            reports.append(self._decode(words[place + 1 : end]))
+            records.append(words[place + 1 : end])
             place = end
-        return reports
+        return records
 
     def _decode(self, record: list[int]) -> Stamped:
         words, ending = record[:-STAMP_WORDS], record[-STAMP_WORDS:]

@@ -53,7 +53,9 @@ StationOption = Annotated[
 ]
 ResourceOption = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Which of the cell's frequency positions, from 0 [default: 0]."),
+    typer.Option(
+        metavar="N", help="Only this frequency position of the cell, from 0 [default: all]."
+    ),
 ]
 AntennasOption = Annotated[
     int | None,
@@ -78,8 +80,8 @@ def read_watched_cell(path: Path, n_prb: int | None, resource: int | None) -> "B
 def warn_of_unwatched(cell: "BaseCell") -> None:
     if cell.resource_count > 1:
         console.note(
-            f"warning: the cell has {cell.resource_count} frequency positions, and a board watches "
-            f"one: phones at any but --resource {cell.resource} are missed"
+            f"warning: the cell has {cell.resource_count} frequency positions, and one is "
+            f"watched: phones at any but --resource {cell.resource} are missed"
         )
 
 
@@ -108,6 +110,7 @@ def parse_reception(
     bins: bool = True,
     ta_offset: str | None = None,
     leap_seconds: int | None = None,
+    all_positions: bool = False,
 ) -> "Reception":
     from prach.host.board._leap_seconds import leap_seconds_at
     from prach.host.board.board import Tuning
@@ -135,4 +138,5 @@ def parse_reception(
         bins,
         Timing(offset_s, leap_seconds=leap_seconds),
         antennas,
+        all_positions,
     )

@@ -45,11 +45,12 @@ def capture(
     reception = board_options.parse_reception(
         port, watched, station=station, rate=rate, carrier=carrier, start=start, cfo=cfo, pfa=pfa,
         frame_offset=frame_offset, antennas=antennas, ta_offset=ta_offset,
-        leap_seconds=leap_seconds,
+        leap_seconds=leap_seconds, all_positions=resource is None,
     )  # fmt: skip
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: there is no folder {out.parent}")
-    board_options.warn_of_unwatched(watched)
+    if resource is not None:
+        board_options.warn_of_unwatched(watched)
     board_options._warn_of_timing_advance(reception, ta_offset)
     with open_board(port) as board:
         listener = Listener(board, reception, console.note, capturing=True)

@@ -1,9 +1,12 @@
 """`prach listen`."""
 
 import itertools
+from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +15,20 @@ from prach.host.commands import board_options, options
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
+from prach.model.timing import FRAME_ZERO
+
+if TYPE_CHECKING:
+    from prach.host.board.reception import Reception
+    from prach.host.pipeline import Watch
+    from prach.host.records.arrival import Arrival
+    from prach.host.searching import Sighting
+
+_MINUTE_S = 60
+
+
+class _Roots(StrEnum):
+    cell = "cell"
+    all = "all"
 
 
 def listen(
@@ -41,12 +58,15 @@ def listen(
     json: options.JsonOption = False,
     ta_offset: board_options._TaOffsetOption = None,
     leap_seconds: board_options._LeapSecondsOption = None,
+    search: Annotated[
+        bool, typer.Option("--search", help="The cell's frame timing is unknown: look everywhere.")
+    ] = False,
+    roots: Annotated[
+        _Roots, typer.Option(case_sensitive=False, help="With --search, the roots to try.")
+    ] = _Roots.cell,
 ) -> None:
     """Print the phones that a board hears, until Ctrl-C."""
     from prach.host.board.following import follow
-    from prach.host.board.replay import replay_recording
-    from prach.host.commands.listing import DetectionListing
-    from prach.host.commands.recording_input import open_input, streams
     from prach.host.commands.stopping import stop_requests
     from prach.host.files.log_writer import open_log
 
@@ -54,13 +74,17 @@ def listen(
     reception = board_options.parse_reception(
         port, watched, station=station, rate=None if replay else rate, carrier=carrier, start=start,
         cfo=cfo, pfa=pfa, frame_offset=frame_offset, antennas=antennas, bins=bins,
-        ta_offset=ta_offset, leap_seconds=leap_seconds,
+        ta_offset=ta_offset, leap_seconds=leap_seconds, all_positions=resource is None,
     )  # fmt: skip
+    reception = replace(reception, search=search, all_roots=roots is _Roots.all)
+    _require_consistent(reception, ta_offset)
     if datatype and not replay:
         raise InputError("--datatype describes the recording of --replay, and there is none")
-    listing, found_count = DetectionListing(json, watched), 0
+    show, found_count = _listing(reception, json), 0
     with ExitStack() as stack:
         if replay:
+            from prach.host.commands.recording_input import open_input
+
             opening = open_input(
                 replay, cell, n_prb=n_prb, rate=rate, datatype=datatype, carrier=carrier,
                 antenna=0 if antennas == 1 else None,
@@ -69,15 +93,62 @@ def listen(
             every = [watch for watch in held if resource in (None, watch.setup.cell.resource)]
             if not every:
                 raise InputError(f"{replay}: its band does not hold --resource {resource}")
-            arrivals = replay_recording(port, reception, every, streams(every, gaps=False))
+            arrivals = _replayed(port, reception, every)
         else:
-            board_options.warn_of_unwatched(watched)
-            board_options._warn_of_timing_advance(reception, ta_offset)
+            if resource is not None:
+                board_options.warn_of_unwatched(watched)
+            if not search:
+                board_options._warn_of_timing_advance(reception, ta_offset)
             arrivals = follow(port, reception, console.note, stack.enter_context(stop_requests()))
         append = stack.enter_context(open_log(log, console.note)) if log else None
         for arrival in itertools.islice(stack.enter_context(closing(arrivals)), count):
             if append:
                 append(arrival)
-            listing.add(arrival)
+            show(arrival)
             found_count += 1
     console.note(counted(found_count, "detection"))
+
+
+def _require_consistent(reception: "Reception", ta_offset: str | None) -> None:
+    if not reception.search:
+        if reception.all_roots:
+            raise InputError("--roots all needs --search")
+        return
+    given = {
+        "--start": reception.start != FRAME_ZERO,
+        "--ta-offset": ta_offset is not None,
+        "--frame-offset": reception.timing.frame_offset_s != 0,
+        "--no-bins": not reception.bins,
+    }
+    for option in filter(given.get, given):
+        raise InputError(f"{option} needs the cell's timing, which --search does without")
+
+
+def _replayed(
+    port: str, reception: "Reception", every: list["Watch"]
+) -> Generator["Arrival | Sighting", None, None]:
+    from prach.host.board._window_replay import search_by_board
+    from prach.host.board.replay import replay_recording
+    from prach.host.commands.recording_input import streams
+
+    if reception.search:
+        return search_by_board(port, reception, every)
+    return replay_recording(port, reception, every, streams(every, gaps=False))
+
+
+def _listing(reception: "Reception", as_json: bool) -> Callable[["Arrival | Sighting"], None]:
+    from prach.host.commands.listing import DetectionListing, SightingListing
+    from prach.host.records.arrival import UTC_TIME, Arrival
+
+    timed = DetectionListing(as_json, reception.cell)
+    searched = SightingListing(as_json, reception.cell)
+
+    def show(found: "Arrival | Sighting") -> None:
+        if isinstance(found, Arrival):
+            timed.add(found)
+        elif as_json or found.time_base != UTC_TIME:
+            searched.add(found)
+        else:  # a table has no room for the date in microseconds
+            searched.add(replace(found, second=found.second % _MINUTE_S))
+
+    return show

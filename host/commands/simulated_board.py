@@ -1,6 +1,8 @@
 """`prach board`."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +28,11 @@ def board(
     ] = None,
 ) -> None:
     """Simulate a board that hears REC, on a pseudo-terminal whose path is printed first."""
+    import numpy as np
+
+    from prach.gateware.board.registers import PROGRESS_SHIFT
+    from prach.host.board._steady_gain import steady_pieces
+    from prach.host.board._windows.company import run_out_samples
     from prach.host.board.board import Board
     from prach.host.board.links.serial_link import SerialLink
     from prach.host.board.simulated.playback import radio_samples
@@ -48,16 +55,22 @@ def board(
         grid = SampleGrid.from_rate(source.sample_rate_hz, the_cell.format)
         build = Setup(the_cell, grid, first, lanes=lanes, antennas=source.channels).build
         next(subframes(source, the_cell, grid, first), None)  # refuses one that is too short
-        simulated = SimulatedBoard(
-            build,
-            lambda: radio_samples(subframes(source, the_cell, grid, first), grid),
-            announce=console.note,
-            has_chip=True,
-        )
+
+        def signal() -> Iterator[np.ndarray]:
+            if not (hop := simulated.written("hop")):
+                return radio_samples(subframes(source, the_cell, grid, first), grid)
+            run_out = run_out_samples(hop, simulated.written("sequence_samples"))
+            pieces = steady_pieces(source, grid.subframe_samples)
+            return radio_samples(pieces, grid, run_out + (1 << PROGRESS_SHIFT))
+
+        build = replace(build, search=True)
+        simulated = SimulatedBoard(build, signal, announce=console.note, has_chip=True)
         stack.enter_context(simulated)
         carrier_hz = source.center_frequency_hz or 0
         lowest_hz, highest_hz = board_options.CARRIER_RANGE_HZ
-        Board(SerialLink(simulated, "the simulated board")).remember_tuning(
+        registers = Board(SerialLink(simulated, "the simulated board"))
+        registers.write(samples_wait=1)
+        registers.remember_tuning(
             grid.rate_hz, carrier_hz if lowest_hz <= carrier_hz <= highest_hz else None
         )
         stopped = stack.enter_context(stop_requests())

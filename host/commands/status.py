@@ -21,12 +21,19 @@ def status(port: PortArgument, json: options.JsonOption = False) -> None:
             "antennas": board.build.antennas,
             "max_rate_hz": SampleGrid(board.build.max_passes).rate_hz,
             "has_radio": board.has_radio,
+            "can_search": board.build.search,
             **board.tuning._asdict(),
             "receiving": board["source"] == Source.RADIO,
             "pps_present": bool(board["pulse_present"]),
             **board.read("pulse_count"),
             **board.read(*(field.name for field in (*RECEIVER_COUNTERS, *BOARD_COUNTERS))),
         }
+        if board.build.search:
+            record["searching"] = record["receiving"] and board["hop"] > 0
+            record |= board.read("windows_searched", "windows_dropped")
+        else:
+            lack = board.lack_of_search("search, or watch more than one frequency position")
+            console.note(f"{board.name}: {lack}")
     if json:
         console.print_record({"format_version": STATUS_VERSION, **record})
         return

@@ -3,20 +3,25 @@
 import codecs
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
+from typing import Protocol
 
-from prach.host.records.detection import FORMAT_VERSION, Detection
+from prach.host.records.detection import FORMAT_VERSION
 from prach.model.errors import InputError
 
 _RECORD_START = b'{"format_version"'
 _LONGEST_LINE_BYTES = 1 << 16
 
 
+class _Recordable(Protocol):
+    def to_record(self) -> Mapping[str, object]: ...
+
+
 @contextmanager
-def open_log(path: Path, note: Callable[[str], None]) -> Iterator[Callable[[Detection], None]]:
+def open_log(path: Path, note: Callable[[str], None]) -> Iterator[Callable[[_Recordable], None]]:
     """Gives a function that appends a detection. Any other kind of file is left untouched."""
     if path.exists() and not path.is_file():
         raise InputError(f"cannot log to {path}: it is not a plain file")
@@ -24,7 +29,7 @@ def open_log(path: Path, note: Callable[[str], None]) -> Iterator[Callable[[Dete
         _require_log(file, path)
         _mend_end(file, path, note)
 
-        def append(detection: Detection) -> None:
+        def append(detection: _Recordable) -> None:
             line = f"{json.dumps(detection.to_record(), allow_nan=False)}\n".encode()
             # One call, so that a kill comes before the line or after it.
             if (written := file.write(line)) != len(line):

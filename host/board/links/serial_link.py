@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from prach.gateware.board.protocol import BURST_WORDS, HEAD_FIELDS, Kind
+from prach.gateware.board.registers import FRAME_VERSION
 from prach.host.board.links.frames import FrameParser, encode_frame
 from prach.host.board.links.link import BoardLost, require_version
 from prach.model.fields import pack, unpack
@@ -14,7 +15,6 @@ from prach.model.fields import pack, unpack
 REPLY_S = 0.5
 QUIET_S = 0.02  # after a damaged frame, whose rest may still be on its way
 PATIENCE_S = 4.0
-_FRAME_VERSION = 1  # every board takes it; the register `protocol_version` says what else it can
 _SEQUENCES = 1 << HEAD_FIELDS[-1].bits
 
 
@@ -62,7 +62,7 @@ class SerialLink:
                 count = min(len(words), self._burst)
                 self._sequence = (self._sequence + 1) % _SEQUENCES
             head = {"kind": kind, "last": count - 1, "sequence": self._sequence}
-            opening = [pack(HEAD_FIELDS, head | {"version": _FRAME_VERSION}), address]
+            opening = [pack(HEAD_FIELDS, head | {"version": FRAME_VERSION}), address]
             written = words[:count] if kind is Kind.WRITE else []
             self._line.send(encode_frame([*opening, *written]))
             reply = self._await(opening, count - len(written), deadline)

@@ -11,11 +11,14 @@ from prach.model.timing import SampleGrid
 _RUN_OUT_SAMPLES = 8  # they push the last ones through the radio's registers
 
 
-def radio_samples(stream: Iterable[Subframe], grid: SampleGrid) -> Iterator[np.ndarray]:
-    """Each piece at the level that `prach detect` gives it, and zeros to a subframe's end."""
+def radio_samples(
+    stream: Iterable[Subframe], grid: SampleGrid, run_out_samples: int = 0
+) -> Iterator[np.ndarray]:
+    """Each piece at its own level, then zeros: to a subframe's end, and `run_out_samples` more."""
     count, rows = 0, (2,)
     for piece in stream:
         samples = quantise(piece.samples)
         count, rows = count + samples.shape[-1], samples.shape[:-1]
         yield samples
-    yield np.zeros((*rows, -count % grid.subframe_samples + _RUN_OUT_SAMPLES), int)
+    zeros = -count % grid.subframe_samples + run_out_samples + _RUN_OUT_SAMPLES
+    yield np.zeros((*rows, zeros), int)

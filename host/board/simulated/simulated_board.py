@@ -9,11 +9,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from prach.gateware.board import LEDS
+from prach.gateware.board.protocol import HEAD_FIELDS, Kind
+from prach.gateware.board.registers import REGISTER_WORDS, REGISTERS
 from prach.gateware.radio import clocks_per_sample
+from prach.host.board.links.frames import FrameParser
 from prach.host.board.simulated.compiled import BIT_CLOCKS, compiled_receiver
 from prach.host.engines.simulators import Announce
 from prach.host.radio import encode_pins
 from prach.model.errors import ToolError
+from prach.model.fields import unpack
 from prach.model.parameters import CLOCK_HZ, SAMPLE_BITS, Build
 from prach.model.timing import MAX_PASSES, SampleGrid
 
@@ -65,7 +69,8 @@ class SimulatedBoard:
         self._signal = signal
         self._blocks: Iterator[np.ndarray] | None = None
         self._edges_ns = 1e9 * np.add.outer(np.array(pulses_s, float), [0, _PULSE_WIDTH_S]).ravel()
-        self._unsent = b""
+        self._unsent, self._requests = b"", FrameParser()
+        self._written: dict[int, int] = {}
         self._leds = self._bytes_left = self._pins_left = self._quiet_steps = 0
         self.elapsed_s = 0.0
         self.exhausted = False  # the signal has been played to its end
@@ -86,6 +91,17 @@ class SimulatedBoard:
     def send(self, data: bytes) -> None:
         self._unsent += data
         self._quiet_steps = 0
+        for head, *rest in filter(None, self._requests.feed(data)):
+            if (
+                unpack(HEAD_FIELDS, head)["kind"] == Kind.WRITE
+                and rest
+                and rest[0] < REGISTER_WORDS
+            ):
+                self._written.update(enumerate(rest[1:], rest[0]))
+
+    def written(self, name: str) -> int:
+        """What a host last wrote to that register, which must fit one word."""
+        return self._written.get(REGISTERS[name].address, 0)
 
     def receive(self, timeout_s: float) -> bytes:
         """The line counts as quiet once a reply would have begun, whatever the timeout."""

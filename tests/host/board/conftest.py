@@ -20,7 +20,8 @@ from prach.model.waveform import Phone
 CELL = Cell(n_prb=6, prach_freq_offset=0, prach_config_index=14)  # as the fixture `cell_file`
 GRID = SampleGrid(3)
 PHONES = (Phone(7, 2e-6, -3.0), Phone(41, 8.5e-6, -6.0, 120.0))
-FULL_BUILD = Build(all_formats=True, antennas=2)
+SEARCH_BUILD = Build(search=True)  # like the next, it shares its compilation with `prach board`
+FULL_BUILD = Build(all_formats=True, antennas=2, search=True)
 # Three occasions in each of subframes 4 and 9.
 SHORT_CELL = cell_for("NR A2 15 kHz", prach_configuration_index=129, ncs=10)
 # All but the time base and the level, which `detect` puts back on the recording's scale.
