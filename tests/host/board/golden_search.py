@@ -43,3 +43,18 @@ def sightings_of(search, reports, bins=True):
             search, each, WindowTime(each.report.sample / rate_hz, rate_hz), "a"
         )
     ]
+
+
+def spaced_bursts(cell, rng, count, energy_db, most_cfo_hz=0.0):
+    """Single phones at random times, and how long a recording of them is."""
+    burst_s = air.burst_s(cell)
+    bursts = [
+        air.Sent(
+            int(rng.integers(64)),
+            (3.5 * n + 1.5 + rng.uniform()) * burst_s,
+            energy_db,
+            rng.uniform(-most_cfo_hz, most_cfo_hz),
+        )
+        for n in range(count)
+    ]
+    return bursts, (3.5 * count + 1) * burst_s

@@ -58,7 +58,8 @@ def test_radio_and_then_search(verilator, cell_file, start, prach, tmp_path):
     assert tuned.status == 0, tuned.err
     heard = prach("listen", port, *cell, "--search", "--count", 4, "--log", log, "--json").records
     check_like_detect(heard, detected)
-    assert [record["preamble"] for record in heard if record["snr_db"] > 0] == [44, 44]
+    strong = [[r["sample"] for r in each if r["snr_db"] > 0] for each in (heard, detected)]
+    assert strong[0] == strong[1]
     assert {(each["time_base"], each["pps_lost"]) for each in heard} == {("utc", True)}
     assert [entry.lag_s for entry in read_logs([log])[0]] == [each["lag_s"] for each in heard]
     (status,) = prach("status", port, "--json").records
