@@ -259,9 +259,9 @@ class Scene:
             if flaws.clock:
                 metadata["core:description"] = "Generated PRACH, on a free-running clock"
                 metadata["prach:start_s"] = float(template.sampling.start_s) + begin_s
-            seed = int(_rng(template, _RECORDING, station, number).integers(2**62))
+            shared["seed"] = int(_rng(template, _RECORDING, station, number).integers(2**62))
             yield StationRun(
-                **shared | {"seed": seed},
+                **shared,
                 sent=sent,
                 links=links,
                 drift=drift,
