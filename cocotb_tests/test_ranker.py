@@ -15,6 +15,10 @@ def test_ranker(simulator, lanes):
     run(simulator, __name__, RootRanker(lanes), lanes=lanes)
 
 
+def test_ranker_by_rounds(icarus):
+    run(icarus, __name__, RootRanker(4, by_rounds=True), lanes=4)
+
+
 async def start(dut):
     bench = Bench(dut)
     source, sink = bench.source("i", power_layout(LANES)), bench.sink("o", ROOT_HIT)

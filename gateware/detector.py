@@ -102,7 +102,7 @@ class Detector(wiring.Component):
         m.submodules.extractor = extractor = BandExtractor(build)
         m.submodules.leveller = leveller = Leveller(build)
         m.submodules.power = power = CorrelationPower(lanes)
-        m.submodules.ranker = ranker = RootRanker(lanes)
+        m.submodules.ranker = ranker = RootRanker(lanes, by_rounds=build.all_formats)
         m.submodules.fine_grid = fine_grid = FineGrid(lanes)
         m.submodules.picker = picker = PeakPicker()
         m.submodules.timer = timer = PeakTimer(build)

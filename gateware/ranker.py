@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from prach.gateware.delay_lines import delayed, delayed_flag, tree_depth
+from prach.gateware.delay_lines import delayed, delayed_flag, reduce_tree, tree_depth
 from prach.gateware.layouts import (
     INDEX,
     POWER,
@@ -28,10 +28,17 @@ def _rank(power: Value, place: Value) -> Value:
     return Cat(~place, power)
 
 
+def _better(earlier: Value, later: Value) -> Value:
+    """Of two `ROOT_HIT`s."""
+    first, second = (Cat(each.power, each.found) for each in map(ROOT_HIT, (earlier, later)))
+    return Mux(second > first, later, earlier)
+
+
 class RootRanker(wiring.Component):
     """After the final coarse round, `o` gives the roots above `gate_level`, strongest first.
 
-    A beat without `found` ends the list. Each beat takes `root_count` + 5 clocks.
+    A beat without `found` ends the list. Each beat takes `root_count` + 5 clocks. With `by_rounds`
+    it weighs a round's roots at once, and takes a clock for each round and 8 more at most.
 
     Ports:
         i: The coarse rounds' powers, in which each lane has one root.
@@ -40,8 +47,8 @@ class RootRanker(wiring.Component):
         o: A root's number, its strongest cell and that cell's power.
     """
 
-    def __init__(self, lanes: int = 1) -> None:
-        self._lanes = lanes
+    def __init__(self, lanes: int = 1, by_rounds: bool = False) -> None:
+        self._lanes, self._by_rounds = lanes, by_rounds
         super().__init__(
             {
                 "i": In(flow(power_layout(lanes))),
@@ -73,25 +80,25 @@ class RootRanker(wiring.Component):
         walking = Signal()
         ceiling = Signal(POWER.width + len(slot) + 1)
         m.d.comb += reader.addr.eq(slot[lane_bits:])
-        entry = delayed(m, reader.data[delayed(m, slot)[:lane_bits]])
-        entry_slot = delayed(m, slot, 2)
-        eligible = (entry.power > self.gate_level) & (_rank(entry.power, entry_slot) < ceiling)
-        eligible = delayed_flag(m, delayed_flag(m, walking, 2) & eligible)
-        entry, entry_slot = delayed(m, entry), delayed(m, entry_slot)
+        step_bits = lane_bits if self._by_rounds else 0
+        entries = reader.data if self._by_rounds else [reader.data[delayed(m, slot)[:lane_bits]]]
+        step, offers = delayed(m, slot[step_bits:], 2), []
+        for lane, stored in enumerate(entries):
+            entry, entry_slot = delayed(m, stored), Cat(Const(lane, step_bits), step)
+            eligible = (entry.power > self.gate_level) & (_rank(entry.power, entry_slot) < ceiling)
+            offers.append(delayed(m, Cat(entry.power, entry_slot, entry.cell, eligible)))
+        offer = ROOT_HIT(reduce_tree(m, offers, _better))
 
         hit = self.o.p
-        with m.If(eligible & (~hit.found | (entry.power > hit.power))):
-            m.d.sync += [
-                hit.power.eq(entry.power),
-                hit.cell.eq(entry.cell),
-                hit.slot.eq(entry_slot),
-                hit.found.eq(1),
-            ]
+        weighing = delayed_flag(m, walking, 3 + step_bits)
+        with m.If(weighing & offer.found & (~hit.found | (offer.power > hit.power))):
+            m.d.sync += hit.eq(offer)
 
-        walk_ends = walking & (slot == delayed(m, self.root_count - 1)[: len(slot)])
+        last_slot = delayed(m, self.root_count - 1)[: len(slot)]
+        walk_ends = walking & (slot[step_bits:] == last_slot[step_bits:])
         with m.If(walking):
-            m.d.sync += [slot.eq(slot + 1), walking.eq(~walk_ends)]
-        with m.If(delayed_flag(m, walk_ends, 3)):
+            m.d.sync += [slot.eq(slot + (1 << step_bits)), walking.eq(~walk_ends)]
+        with m.If(delayed_flag(m, walk_ends, 3 + step_bits)):
             m.d.sync += self.o.valid.eq(1)
         with m.If(delayed_flag(m, round_ends & beat.round.final)):
             m.d.sync += [walking.eq(1), slot.eq(0), ceiling.eq(-1)]

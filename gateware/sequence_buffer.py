@@ -152,7 +152,7 @@ class SequenceBuffer(wiring.Component):
         m.d.comb += [
             cutter.sample.eq(self.i.valid & windows.active),
             cutter.length.eq(self.occasion.settings.sequence_samples),
-            cutter.release.eq(self.o.valid & self.o.ready),
+            cutter.done.eq(self.o.valid & self.o.ready),
             *(getattr(cutter, n).eq(getattr(windows, n)) for n in ("hop", "usable", "idle")),
             *(getattr(windows, name).eq(getattr(cutter, name)) for name in _CUTTER_OUTPUTS),
         ]

@@ -14,6 +14,11 @@ _FIRST_SAMPLES = 8  # by which the settings have been decoded
 _GUARD_SAMPLES = 4  # those that can arrive while `overwritten` is on its way
 
 
+def window_layout(depth: int) -> data.StructLayout:
+    """A window's first sample, as its number and as its address in a ring of that depth."""
+    return data.StructLayout({"sample": HEADER["sample"].shape, "address": range(depth)})
+
+
 class WindowCutter(wiring.Component):
     """Window n is the `length` samples from number n × `hop` on, in a ring of `depth` samples.
 
@@ -26,17 +31,16 @@ class WindowCutter(wiring.Component):
         length: Samples in a window.
         usable: Low if the settings are out of range. Windows are then dropped.
         idle: High while the detector could begin a window.
-        o: A window's first sample, as its number and as its address in the ring.
+        o: Names a window by its first sample.
         pending: High while a complete window is waiting or in use, from 4 clocks after `sample`.
-        release: A pulse says that the window last named is no longer needed.
+        done: A pulse says that the window last named is no longer needed.
         overwritten: High once that window may have lost its first sample.
-        searched: Pulses for each window that was released whole.
+        searched: Pulses for each window that was still whole at `done`.
         dropped: Pulses for each of the others.
     """
 
     def __init__(self, depth: int, patience: int) -> None:
         self._depth, self._patience = depth, patience
-        window = data.StructLayout({"sample": HEADER["sample"].shape, "address": range(depth)})
         super().__init__(
             {
                 "sample": In(1),
@@ -44,9 +48,9 @@ class WindowCutter(wiring.Component):
                 "length": In(SETTINGS["sequence_samples"].shape),
                 "usable": In(1),
                 "idle": In(1),
-                "o": Out(flow(window)),
+                "o": Out(flow(window_layout(depth))),
                 "pending": Out(1),
-                "release": In(1),
+                "done": In(1),
                 "overwritten": Out(1),
                 "searched": Out(1),
                 "dropped": Out(1),
@@ -87,7 +91,7 @@ class WindowCutter(wiring.Component):
                 with m.Else():
                     m.d.sync += [catching_up.eq(0), self.o.valid.eq(1)]
                     m.next = "LEND"
-            with m.State("LEND"), m.If(self.release):
+            with m.State("LEND"), m.If(self.done):
                 m.d.sync += [
                     catching_up.eq(self.overwritten),
                     self.dropped.eq(self.overwritten),

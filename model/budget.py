@@ -11,7 +11,7 @@ SUBFRAME_CLOCKS = round(CLOCK_HZ * SUBFRAME_S)
 
 _DRAIN_CLOCKS = FFT_POINTS + 150  # the FFT's delay lines, and the pipelines around them
 _SWEEP_END_CLOCKS = 20
-_RANK_CLOCKS = MAX_ROOTS + 10
+_RANK_END_CLOCKS = 10
 _SCAN_CLOCKS = 1400  # every group of cells, each with the mask's width on both sides
 _PEAK_CLOCKS = 150
 _VERDICT_CLOCKS = 100  # comparing two windows, and the steps between their transforms
@@ -36,11 +36,13 @@ def occasion_clocks(
 ) -> int:
     """From a sequence's last sample until the core can start on the next one."""
     bins = length * combining.branches
+    # Any build that takes the short sequence ranks a whole round's roots on each clock.
+    rank_steps = MAX_ROOTS if length == SEQUENCE_LENGTH else MAX_ROOTS // lanes
     return (
         forward_clocks(passes, lanes, combining.symbols)
         + LEVEL_SWEEPS * (bins + _SWEEP_END_CLOCKS)
         + _transform_clocks(roots, lanes, combining.looks)
-        + (roots + 1) * _RANK_CLOCKS
+        + (roots + 1) * (rank_steps + _RANK_END_CLOCKS)
         + refined_roots * (_transform_clocks(FINE_PASSES, lanes, combining.looks) + _SCAN_CLOCKS)
         + _PEAK_CLOCKS
         + bins
@@ -79,3 +81,17 @@ def refinable_roots(
         <= gap_subframes * SUBFRAME_CLOCKS
         for refined in range(1, roots + 1)
     )
+
+
+def refine_limit(
+    passes: int, roots: int, gap_subframes: float, lanes: int, combining: Combining, length: int
+) -> int:
+    """`refinable_roots`, but at least one unless leaving it out is both enough and harmless.
+
+    It is harmless for the short sequence, whose coarse grid has 7 points to a chip.
+    """
+    limit = refinable_roots(passes, roots, gap_subframes, lanes, combining, length)
+    unrefined = occasion_clocks(passes, roots, 0, lanes, combining, length)
+    if length != SEQUENCE_LENGTH and unrefined <= gap_subframes * SUBFRAME_CLOCKS:
+        return limit
+    return max(1, limit)

@@ -82,7 +82,7 @@ class SearchSettings:
         settings = replace(
             first, schedule=functools.reduce(operator.or_, schedules, first.schedule)
         )
-        limit = budget.refinable_roots(
+        limit = budget.refine_limit(
             settings.passes,
             settings.root_count,
             settings.gap_subframes / len(cells),
@@ -92,7 +92,7 @@ class SearchSettings:
         )
         steps = ((each.mix_step - first.mix_step) % _TURN for each in others)
         return cls(
-            replace(settings, refine_limit=max(1, limit)),
+            replace(settings, refine_limit=limit),
             more_resources=len(others),
             resource_steps=sum(step << n * PHASE_BITS for n, step in enumerate(steps)),
         )

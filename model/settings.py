@@ -93,7 +93,7 @@ class Settings:
     ) -> "Settings":
         """`cfo_hz` is removed ahead of the FFT.
 
-        As many roots are refined as `build` has time for, and at least one: see `load`.
+        As many roots are refined as `build` has time for: see `budget.refine_limit` and `load`.
         """
         if not math.isfinite(cfo_hz):
             raise InputError("the carrier offset must be a finite number")
@@ -136,7 +136,7 @@ class Settings:
             antenna_bits=antennas - 1,
             table=_table(cell) if cell.image_reach else (),
         )
-        limit = budget.refinable_roots(
+        limit = budget.refine_limit(
             grid.passes,
             len(cell.roots),
             settings.gap_subframes,
@@ -144,7 +144,7 @@ class Settings:
             combining,
             cell.format.length,
         )
-        return replace(settings, refine_limit=max(1, limit))
+        return replace(settings, refine_limit=limit)
 
     @property
     def ports(self) -> dict[str, int]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from prach.model import parameters as p
-from prach.model.budget import refinable_roots
+from prach.model.budget import refinable_roots, refine_limit
 from prach.model.counters import COUNTER_FIELDS
 from prach.model.errors import InputError
 from prach.model.examples import cell_for
@@ -91,9 +91,11 @@ def loads():
             for cell in cells
             if cell.format == first.format
         )
-        return max(
-            replace(settings, root_count=64, refine_limit=1).load(lanes) for settings in each
-        )
+        return max(with_64_roots(settings, lanes).load(lanes) for settings in each)
+
+    def with_64_roots(s, lanes):
+        limit = refine_limit(s.passes, 64, s.gap_subframes, lanes, s.combining, s.length)
+        return replace(s, root_count=64, refine_limit=min(1, limit))
 
     kinds = [
         ("LTE 0", ""),

@@ -25,8 +25,9 @@ from tests.host.engines.random_cells import (
 )
 
 regression = pytest.mark.regression
-FULL = Build(all_formats=True, antennas=2)
-FULL_AND_FAST = Build(lanes=8, all_formats=True, antennas=2)
+# test_rtl_search.py shares these two builds. Here they show that `search` leaves occasions alone.
+FULL = Build(all_formats=True, antennas=2, search=True)
+FULL_AND_FAST = replace(FULL, lanes=8)
 _MOST_TAPPED_PASSES = 300  # beyond this, printing every stage takes too long
 QUICK_CASES = [
     Case("LTE 1", 1_920_000, 2, "tdd", 0),
@@ -133,6 +134,13 @@ def test_two_antennas_alone_are_bit_exact(verilator):
         pytest.param(FULL, "LTE 2", {"prach_config_index": 44, "ncs": 76}, 2, marks=regression),
         pytest.param(
             FULL_AND_FAST, "NR B1 30 kHz", {"prach_configuration_index": 195}, 2, marks=regression
+        ),
+        pytest.param(
+            FULL_AND_FAST,
+            "NR A1 30 kHz",
+            {"prach_configuration_index": 106, "ncs": 0},
+            1,
+            marks=regression,
         ),
         pytest.param(
             FULL_AND_FAST,
