@@ -16,6 +16,7 @@ DEFAULT_CONFIDENCE = 0.95
 
 NOTES = {
     "mirror": "Two positions fit. Search both, or add a station.",
+    "band": "Only two stations heard it. It may be anywhere along the shaded band.",
     "pairing": "Detections on one preamble can be paired in another way. This may be no phone.",
     "inconsistent": "The stations disagree by more than their noise. The ellipse is widened.",
     "unchecked": "No spare station: a late one would not show.",
@@ -99,7 +100,8 @@ class Position:
         for name in ("extra", "details", "area", "grid_m", "on_earth", "contours"):
             del values[name]
         if self.contours:
-            values.update(region_m2=self.region_m2, region=self.region)
+            region = self.contours[-1]
+            values.update(region_m2=region.area_m2, region=region.geometry())
         if not self.on_earth:
             values.update(lat=None, lon=None)
         if self.grid_m:

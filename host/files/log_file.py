@@ -37,6 +37,10 @@ _RANGES = {
     "number": (0, 255),
     "resource": (0, 255),
     "arrival_sigma_s": (0.0, 1e-2),
+    "snr_db": (-1000.0, 1000.0),
+    "peak_excess_s": (-1e-3, 1e-3),
+    "peak_sigma_s": (0.0, 1e-3),
+    "spread_s": (0.0, 1e-3),
 }
 
 

@@ -31,6 +31,10 @@ class StationPeak(NamedTuple):
     sigma_m: float
     preamble: int | None
     shared_preamble: bool
+    snr_db: float = math.nan  # NaN stands for what the log does not say
+    peak_excess_m: float = 0.0
+    peak_sigma_m: float = math.nan
+    spread_m: float = math.nan
 
     def may_repeat(self, other: "StationPeak") -> bool:
         """Whether one station has both on what may be one preamble."""
@@ -93,7 +97,16 @@ def clusters(
 
 def _peak(range_m: float, heard: Heard) -> StationPeak:
     sigma_m = max(heard.sigma_s * SPEED_OF_LIGHT_M_S, _LEAST_SIGMA_M)
-    return StationPeak(range_m, heard.station, sigma_m, heard.preamble, heard.shared_preamble)
+    snr_db = math.nan if heard.snr_db is None else heard.snr_db
+    timed = range_m, heard.station, sigma_m, heard.preamble, heard.shared_preamble, snr_db
+    if not heard.peak_sigma_s:
+        return StationPeak(*timed)
+    return StationPeak(
+        *timed,
+        (heard.peak_excess_s or 0.0) * SPEED_OF_LIGHT_M_S,
+        max(heard.peak_sigma_s * SPEED_OF_LIGHT_M_S, _LEAST_SIGMA_M),
+        (heard.spread_s or 0.0) * SPEED_OF_LIGHT_M_S,
+    )
 
 
 def _reach_ns(each: Heard, more_s: float = 0.0) -> tuple[int, int, Heard]:

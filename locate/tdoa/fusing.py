@@ -31,11 +31,21 @@ def fuse(
     """Groups bursts by the place that they came from, and averages each group."""
     if not len(ranges_m):
         return []
+    bursts = _as_bursts(network, ranges_m, variances_m2, points_m, occasions_ns)
+    return [combine(bursts, rows) for rows in group(bursts, network.needed)]
+
+
+def _as_bursts(
+    network: Network,
+    ranges_m: np.ndarray,
+    variances_m2: np.ndarray,
+    points_m: np.ndarray,
+    occasions_ns: np.ndarray,
+) -> Bursts:
     weights = 1 / variances_m2
     predicted_m = network.distances_m(points_m)
     filled_m = predicted_m + np.where(weights > 0, centred(ranges_m - predicted_m, weights), 0)
-    bursts = Bursts(filled_m, weights, occasions_ns)
-    return [combine(bursts, rows) for rows in group(bursts, network.needed)]
+    return Bursts(filled_m, weights, occasions_ns)
 
 
 def combine(bursts: Bursts, rows: np.ndarray) -> Fused:

@@ -82,14 +82,18 @@ def group(bursts: Bursts, needed: int) -> list[np.ndarray]:
     return _adopt_strays(bursts, groups, needed)
 
 
+def _require_room(places: int) -> None:
+    if places == MAX_PLACES:
+        raise InputError(f"the bursts come from over {MAX_PLACES:,} places: too many to fuse")
+
+
 def _gather(bursts: Bursts) -> list[np.ndarray]:
     """The best burst left collects all that lie within its gate."""
     gates = chdtri(bursts.freedom, _GATE)
     left = np.lexsort([-bursts.weights.sum(axis=1), -bursts.freedom])
     groups: list[np.ndarray] = []
     while len(left):
-        if len(groups) == MAX_PLACES:
-            raise InputError(f"the bursts come from over {MAX_PLACES:,} places: too many to fuse")
+        _require_room(len(groups))
         pool = bursts[left]
         centre_m = pool.ranges_m[0]
         for _ in range(3):

@@ -3,19 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from prach.locate.position import DEFAULT_CONFIDENCE, Position, require_confidence, shapes
 from prach.locate.sites import Network
-from prach.locate.tdoa import fixes, fusing
-from prach.locate.tdoa.clusters import as_rows
+from prach.locate.tdoa._arrivals import Arrivals
+from prach.locate.tdoa._detours import OPEN
+from prach.locate.tdoa._estimates import Estimate, estimate
+from prach.locate.tdoa._phones import phones
+from prach.locate.tdoa._terrain import survey, terrains
+from prach.locate.tdoa._warnings import height_warnings, match_warnings, station_warnings
 from prach.locate.tdoa.lag_recovery import infer_cell, with_lags
-from prach.locate.tdoa.matching import Burst, Matches, baseline_warnings, match
-from prach.locate.tdoa.scatter import scatter_m2
-from prach.locate.tdoa.solver import centred
+from prach.locate.tdoa.matching import Burst, baseline_warnings, match
 from prach.locate.tdoa.timeline import Heard, Logged, align
 from prach.model.cell import BaseCell
 from prach.model.errors import InputError
@@ -23,11 +26,11 @@ from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 MAX_TIMING_NS = 10_000.0
 M_PER_NS = SPEED_OF_LIGHT_M_S * 1e-9
+TERRAINS = ("auto", "open", "built")
 
 _NO_HEIGHT_RATIO = 3.0  # of the vertical uncertainty to what well-placed stations would give
 _NO_HEIGHT_M = 50.0
-_SETTLED_BURSTS = 5
-_HABIT_SHARE = 0.2  # a station dropped from more of the bursts is truly at fault
+_BAND_STATIONS = 2
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,11 @@ class Options:
     timing_ns: float | None = None  # each station's rms clock error; if not stated, 0
     confidence: float = DEFAULT_CONFIDENCE
     cell: BaseCell | None = None
+    terrain: str = "auto"  # one of TERRAINS
 
     def __post_init__(self) -> None:
+        if self.terrain not in TERRAINS:
+            raise InputError(f"the terrain must be auto, open or built, not {self.terrain!r:.40}")
         require_confidence(self.confidence)
         if self.timing_ns is not None and not 0 <= self.timing_ns <= MAX_TIMING_NS:
             raise InputError(
@@ -92,77 +98,47 @@ def prepare(
 
 def locate(network: Network, log: Sequence[Logged], options: Options) -> Located:
     """Turns the stations' detections into a position for each burst, or each phone if fused."""
-    network.require_enough()
+    if network.height_m is None or len(network.sites) < _BAND_STATIONS:
+        network.require_enough()
     heard, warnings = prepare(network, log, options.cell)
-    matches = match(network, heard, options.clock_m2)
+    matches = match(network, heard, options.clock_m2, _BAND_STATIONS)
     bursts = matches.bursts
-    ranges_m, variances_m2 = as_rows(network, [burst.peaks for burst in bursts])
-    if extra_m2 := scatter_m2(network, ranges_m, variances_m2):
-        variances_m2 += extra_m2
+    arrivals = Arrivals.of(network, [burst.peaks for burst in bursts], options.clock_m2)
+    ground = survey(network, arrivals, options.terrain)
+    terrain, scatter_m2, _ = ground
+    warnings += height_warnings(network)
+    # On built ground a single burst's scatter is one of its detours.
+    if scatter_m2 and (options.fuse or terrain is OPEN):
+        arrivals = replace(arrivals, noise_m2=arrivals.noise_m2 + scatter_m2)
         warnings.append(
-            f"arrivals scatter by {math.sqrt(extra_m2):.1f} m more than the stations claim, as "
-            "fading makes them do; the ellipses allow for it"
+            f"arrivals scatter by {math.sqrt(scatter_m2):.1f} m more than the stations claim, as "
+            "fading makes them do; the regions allow for it"
         )
-    weights = 1 / (variances_m2 + options.clock_m2)
-    found = fixes.solve(network, ranges_m, weights, options.confidence)
-    warnings += _match_warnings(network, heard, matches, int((~found.fits).sum()))
-    sources = [
-        _Source(1, burst, ("crowded",) * burst.crowded + ("pairing",) * (not burst.sure))
-        for burst in bursts
-    ]
-    if options.fuse:
-        places, left_out = _places(network, bursts, ranges_m, variances_m2, found)
-        if left_out:
+    warnings += match_warnings(network, heard, matches)
+    sources = [_source([burst]) for burst in bursts]
+    if options.fuse and bursts:
+        fused = phones(network, bursts, arrivals, ground)
+        if left_out := len(bursts) - sum(len(phone.rows) for phone in fused):
             warnings.append(
                 f"{left_out:,} doubtful bursts belong to no phone and are left out; "
                 "they are listed without --fuse"
             )
-        shape = len(places), len(network.sites)
-        ranges_m = np.reshape([place.ranges_m for place in places], shape)
-        variances_m2 = np.reshape([place.variances_m2 for place in places], shape)
-        weights = 1 / (variances_m2 + options.clock_m2)
-        found = fixes.solve(network, ranges_m, weights, options.confidence)
-        sources = [_fused_source([bursts[row] for row in p.rows], p.notes) for p in places]
-        if misfits := int((~found.fits).sum()):
-            warnings.append(f"{misfits:,} groups of bursts fit no place: check the sites' clocks")
-    if options.timing_ns is None and found.fits.any() and (options.fuse or log[0].utc):
-        warnings.append("the ellipses take the clocks as exact; give their error with --timing-ns")
-    positions, behind_m = _positions(network, found, ranges_m, weights, sources, options.confidence)
-    return Located(
-        positions, behind_m, warnings + _station_warnings(network, found, ranges_m, weights)
-    )
+        arrivals = Arrivals.joined([phone.arrivals for phone in fused])
+        sources = [_source([bursts[row] for row in each.rows], each.notes) for each in fused]
+    grounds = terrains(arrivals, terrain, options.terrain)
+    estimates = estimate(network, arrivals, grounds, options.confidence)
+    if misfits := sum(each is None for each in estimates):
+        warnings.append(
+            f"{misfits:,} {'groups of ' * options.fuse}bursts fit no place, even with long "
+            "detours: check the sites and their timing"
+        )
+    if options.timing_ns is None and any(estimates) and (options.fuse or log[0].utc):
+        warnings.append("the regions take the timing as exact; give its error with --timing-ns")
+    positions, behind_m = _positions(network, arrivals, estimates, sources, options.confidence)
+    return Located(positions, behind_m, warnings + station_warnings(network, arrivals, estimates))
 
 
-def _places(
-    network: Network,
-    bursts: Sequence[Burst],
-    ranges_m: np.ndarray,
-    variances_m2: np.ndarray,
-    found: fixes.Fixes,
-) -> tuple[list[fusing.Fused], int]:
-    """In order of their first burst, and how many bursts were taken for ghosts."""
-    rows = np.flatnonzero(found.fits)
-    occasions_ns = np.array([burst.occasion_ns for burst in bursts], np.int64)
-    fused = fusing.fuse(
-        network, ranges_m[rows], variances_m2[rows], found.points_m[rows, 0], occasions_ns[rows]
-    )
-    places = [place._replace(rows=np.sort(rows[place.rows])) for place in fused]
-    dropped = np.isfinite(variances_m2) & ~found.used[:, 0]
-    by_chance = dropped.sum(axis=0) < _HABIT_SHARE * len(bursts)
-    doubtful = ~found.consistent | dropped[:, by_chance].any(axis=1)
-    doubtful |= np.array([burst.crowded for burst in bursts], bool)
-    # A phone comes back, and a mismatch does not. That shows only in a log with retries.
-    if any(len(place.rows) >= _SETTLED_BURSTS for place in places):
-        places = [
-            place
-            for place in places
-            if np.ptp(occasions_ns[place.rows]) > 0 or not doubtful[place.rows].all()
-        ]
-    left_out = len(rows) - sum(len(place.rows) for place in places)
-    return sorted(places, key=lambda place: place.rows[0]), left_out
-
-
-def _fused_source(bursts: Sequence[Burst], notes: tuple[str, ...]) -> _Source:
+def _source(bursts: Sequence[Burst], notes: tuple[str, ...] = ()) -> _Source:
     notes += ("crowded",) * all(burst.crowded for burst in bursts)
     notes += ("pairing",) * (not any(burst.sure for burst in bursts))
     return _Source(len(bursts), bursts[-1], notes)
@@ -170,104 +146,49 @@ def _fused_source(bursts: Sequence[Burst], notes: tuple[str, ...]) -> _Source:
 
 def _positions(
     network: Network,
-    found: fixes.Fixes,
-    ranges_m: np.ndarray,
-    weights: np.ndarray,
+    arrivals: Arrivals,
+    estimates: Sequence[Estimate | None],
     sources: Sequence[_Source],
     confidence: float,
 ) -> tuple[list[Position], list[np.ndarray]]:
-    rows, sides = np.nonzero(np.column_stack([found.fits, found.fits & found.has_rival]))
-    points_m = network.in_space(found.points_m[rows, sides])
-    table = shapes(network.frame, points_m, found.covariances_m2[rows, sides], confidence)
+    found = [(row, each) for row, each in enumerate(estimates) if each]
+    if not found:
+        return [], []
+    points_m = np.concatenate([each.points_m for _, each in found])
+    covariances_m2 = np.concatenate([each.covariances_m2 for _, each in found])
+    table = shapes(network.frame, points_m, covariances_m2, confidence)
     if network.height_m is not None:
         table[:, 2] = network.height_m
-    used = found.used[rows, sides]
-    dropped = (weights[rows] > 0) & ~used
-    numbers = np.cumsum(found.fits).tolist()
-    positions = []
-    for row, side, shape, its_used, its_dropped in zip(
-        rows.tolist(), sides.tolist(), table.tolist(), used.tolist(), dropped.tolist(), strict=True
-    ):
-        lat, lon, height_m, semi_major_m, semi_minor_m, orientation_deg, vertical_m = shape
-        source, receivers = sources[row], sum(its_used)
-        flags = {
-            "mirror": found.has_rival[row],
-            "inconsistent": not found.consistent[row],
-            "unchecked": receivers == network.needed,
-            "no_height": vertical_m > max(_NO_HEIGHT_M, _NO_HEIGHT_RATIO * semi_minor_m),
-        }
-        positions.append(
-            Position(
-                lat,
-                lon,
-                height_m,
-                semi_major_m,
-                semi_minor_m,
-                orientation_deg,
-                vertical_m,
-                confidence,
-                receivers,
-                source.bursts,
-                ambiguous=bool(flags["mirror"]) or "pairing" in source.notes,
-                number=numbers[row],
-                rival=side == 1,
-                stations=tuple(n for n, on in zip(network.names, its_used, strict=True) if on),
-                dropped=tuple(n for n, on in zip(network.names, its_dropped, strict=True) if on),
-                notes=(*(note for note, raised in flags.items() if raised), *source.notes),
-                time_s=round(source.last.occasion_ns / 1e9, 6),
-                preamble=source.last.preamble if source.bursts == 1 else None,
+    rows, heard, ranges_m = iter(table.tolist()), arrivals.heard, arrivals.ranges_m
+    positions, behind_m = [], []
+    for number, (row, each) in enumerate(found, 1):
+        for side, used in enumerate(each.used):
+            lat, lon, height_m, major_m, minor_m, orientation_deg, vertical_m = next(rows)
+            source, receivers = sources[row], int(used.sum())
+            flags = {
+                "band": receivers == _BAND_STATIONS,
+                "mirror": len(each.used) > 1,
+                "inconsistent": not each.consistent,
+                "unchecked": receivers <= network.needed,
+                "no_height": vertical_m > max(_NO_HEIGHT_M, _NO_HEIGHT_RATIO * minor_m),
+            }
+            positions.append(
+                Position(
+                    *(lat, lon, height_m, major_m, minor_m, orientation_deg, vertical_m),
+                    confidence,
+                    receivers,
+                    source.bursts,
+                    ambiguous=flags["band"] or flags["mirror"] or "pairing" in source.notes,
+                    number=number,
+                    rival=side == 1,
+                    stations=tuple(compress(network.names, used.tolist())),
+                    dropped=tuple(compress(network.names, (heard[row] & ~used).tolist())),
+                    notes=(*(note for note, raised in flags.items() if raised), *source.notes),
+                    time_s=round(source.last.occasion_ns / 1e9, 6),
+                    preamble=source.last.preamble if source.bursts == 1 else None,
+                    extra={"terrain": each.terrain.name},
+                    contours=each.contours,
+                )
             )
-        )
-    return positions, list(np.where(used, ranges_m[rows], math.nan))
-
-
-def _match_warnings(
-    network: Network, heard: Sequence[Heard], matches: Matches, misfits: int
-) -> list[str]:
-    warnings = []
-    if matches.too_few:
-        count, most = matches.too_few.total(), max(matches.too_few)
-        warnings.append(f"{count:,} bursts or false alarms were heard by {network.too_few(most)}")
-    if matches.echoes:
-        warnings.append("most bursts come with echoes, so only a preamble's first peak is used")
-    if matches.tangled:
-        warnings.append(f"{matches.tangled:,} times, peaks on one preamble could not be told apart")
-    if misfits:
-        warnings.append(f"{misfits:,} bursts fit no place: check the sites and their clocks")
-    matched = Counter(peak.station for burst in matches.bursts for peak in burst.peaks)
-    logged = Counter(each.station for each in heard)
-    for station, name in enumerate(network.names):
-        if matches.bursts and not logged[station]:
-            warnings.append(f"{name} has no usable detections")
-        elif matches.bursts and matched[station] < min(logged[station], len(matches.bursts)) / 4:
-            warnings.append(
-                f"only {matched[station]:,} of {name}'s {logged[station]:,} detections match the "
-                "other stations': check its clock"
-            )
-    return warnings
-
-
-def _station_warnings(
-    network: Network, found: fixes.Fixes, ranges_m: np.ndarray, weights: np.ndarray
-) -> list[str]:
-    used = found.used[:, 0]
-    errors_m = centred(ranges_m - network.distances_m(found.points_m[:, 0]), weights * used)
-    warnings = []
-    for station, name in enumerate(network.names):
-        heard = weights[:, station] > 0
-        dropped = heard & ~used[:, station]
-        if dropped.sum() > 10 * fixes.FALSE_ALARM * heard.sum():
-            error_m = float(np.median(errors_m[dropped, station]))
-            cause = (
-                "late: no line of sight, or a bad clock" if error_m > 0 else "early: a bad clock"
-            )
-            warnings.append(
-                f"{name} was dropped from {dropped.sum():,} of {heard.sum():,} positions. It is "
-                f"{abs(error_m):.0f} m ({abs(error_m) / M_PER_NS:.0f} ns) {cause}"
-            )
-    if (count := (found.fits & ~found.consistent).sum()) > 10 * fixes.FALSE_ALARM * len(used):
-        warnings.append(
-            f"the stations disagree on {count:,} of {len(used):,} positions, whose ellipses are "
-            "widened: calibrate them, or raise --timing-ns"
-        )
-    return warnings
+            behind_m.append(np.where(used, ranges_m[row], math.nan))
+    return positions, behind_m

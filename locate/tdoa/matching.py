@@ -1,13 +1,14 @@
 """From detections to bursts: at most one peak of each station, all from one phone."""
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from prach.locate.sites import Network
-from prach.locate.tdoa.clusters import Cluster, StationPeak, clusters
-from prach.locate.tdoa.pairing import pair_up
+from prach.locate.tdoa import _echoes
+from prach.locate.tdoa.clusters import SLACK_M, Cluster, StationPeak, clusters
 from prach.locate.tdoa.timeline import Heard
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 
@@ -38,25 +39,29 @@ class Matches(NamedTuple):
     echoes: bool  # later peaks on a preamble were taken for echoes throughout
 
 
-def match(network: Network, heard: Sequence[Heard], clock_m2: float = 0.0) -> Matches:
-    """Sorts the stations' detections into bursts. `clock_m2` is each clock's variance."""
-    chains = list(clusters(network, heard))
-    echoes = _has_echoes(network, chains, clock_m2)
-    bursts = []
+def match(
+    network: Network, heard: Sequence[Heard], clock_m2: float = 0.0, fewest: int | None = None
+) -> Matches:
+    """Sorts the stations' detections into bursts. `clock_m2` is each clock's variance.
+
+    A burst needs `fewest` stations: by default, as many as give a point.
+    """
+    fewest = fewest or network.needed
+    chains = [_parts(network, chain) for chain in clusters(network, heard, _echoes.ECHO_REACH_M)]
+    echoes = _has_echoes(network, [part for parts in chains for part in parts], clock_m2)
+    bursts: list[Burst] = []
     too_few: Counter[int] = Counter()
     tangled = 0
-    for chain in map(_first_paths, chains) if echoes else chains:
-        for cluster in _whole_preambles(chain):
-            count = cluster.station_count
-            if count < network.needed:
-                too_few[count] += 1
-            elif count == len(cluster.peaks):
-                shared = any(peak.shared_preamble for peak in cluster.peaks)
-                bursts.append(Burst(cluster.occasion_ns, cluster.peaks, shared))
-            else:
-                paired = pair_up(network, cluster.peaks, clock_m2)
-                bursts += [Burst(cluster.occasion_ns, peaks, True, sure) for peaks, sure in paired]
-                tangled += not paired
+    for parts in chains:
+        own: list[Burst] = []
+        for part in parts:
+            found = _bursts(network, part, clock_m2, echoes)
+            tangled += not found
+            for burst in sorted(found, key=lambda burst: burst.peaks[0].range_m):
+                if not any(_echoes.is_echo(network, burst.peaks, each.peaks) for each in own):
+                    own.append(burst)
+        bursts += (burst for burst in own if len(burst.peaks) >= fewest)
+        too_few.update(len(burst.peaks) for burst in own if len(burst.peaks) < fewest)
     return Matches(bursts, too_few, tangled, echoes)
 
 
@@ -73,33 +78,49 @@ def baseline_warnings(network: Network, heard: Sequence[Heard]) -> list[str]:
     ]
 
 
-def _first_paths(cluster: Cluster) -> Cluster:
-    if cluster.station_count == len(cluster.peaks):
-        return cluster
-    firsts: list[StationPeak] = []
-    for peak in cluster.peaks:  # they are in order of arrival
-        if not any(map(peak.may_repeat, firsts)):
-            firsts.append(peak)
-    return Cluster(cluster.occasion_ns, firsts)
+def _parts(network: Network, chain: Cluster) -> list[Cluster]:
+    """A chain reaches as far as echoes do. This cuts it where one burst's arrivals cannot."""
+    runs = [[chain.peaks[0]]]
+    for before, peak in itertools.pairwise(chain.peaks):
+        if peak.range_m - before.range_m > 2 * network.radius_m + SLACK_M:
+            runs.append([])
+        runs[-1].append(peak)
+    return [part for run in runs for part in _whole_preambles(Cluster(chain.occasion_ns, run))]
 
 
-def _has_echoes(network: Network, chains: Sequence[Cluster], clock_m2: float) -> bool:
+def _bursts(network: Network, cluster: Cluster, clock_m2: float, echoes: bool) -> list[Burst]:
+    """One, unless several phones explain the peaks. None if they cannot be told apart."""
+    occasion_ns, peaks = cluster
+    if cluster.station_count == len(peaks):
+        return [Burst(occasion_ns, peaks, any(peak.shared_preamble for peak in peaks))]
+    if paired := _echoes.several_phones(network, peaks, clock_m2, echoes):
+        return [Burst(occasion_ns, each.peaks, True, each.sure) for each in paired]
+    if not echoes and _repeats_evenly(cluster) and cluster.station_count == network.needed:
+        return []
+    sure = echoes or len(_echoes.repeats(peaks)) < cluster.station_count
+    return [Burst(occasion_ns, _echoes.first_paths(peaks), True, sure)]
+
+
+def _has_echoes(network: Network, parts: Sequence[Cluster], clock_m2: float) -> bool:
     """Whether repeats on a preamble are the rule, and a second phone seldom explains them."""
-    heard = [chain for chain in chains if chain.station_count >= network.needed]
-    repeated = [chain for chain in heard if len(_first_paths(chain).peaks) < len(chain.peaks)]
+    heard = [part for part in parts if part.station_count >= network.needed]
+    repeated = [part for part in heard if part.station_count < len(part.peaks)]
     if len(repeated) < max(_LEAST_REPEATS, _REPEAT_SHARE * len(heard)):
         return False
     sample = repeated[:: math.ceil(len(repeated) / _MOST_SAMPLED)]
-    explained = sum(_is_phones(network, chain, clock_m2) for chain in sample)
+    explained = sum(_is_phones(network, part, clock_m2) for part in sample)
     return explained < _EXPLAINED_SHARE * len(sample)
 
 
 def _is_phones(network: Network, cluster: Cluster, clock_m2: float) -> bool:
-    if cluster.station_count == network.needed:
-        # No pairing can be checked. But phones reach every station, and echoes come and go.
-        return len(set(Counter(peak.station for peak in cluster.peaks).values())) == 1
-    paired = pair_up(network, cluster.peaks, clock_m2)
-    return sum(len(each.peaks) for each in paired) == len(cluster.peaks)
+    if cluster.station_count == network.needed:  # no pairing can be checked
+        return _repeats_evenly(cluster)
+    return bool(_echoes.several_phones(network, cluster.peaks, clock_m2, echoing=False))
+
+
+def _repeats_evenly(cluster: Cluster) -> bool:
+    """Phones reach every station, and echoes come and go."""
+    return len(set(Counter(peak.station for peak in cluster.peaks).values())) == 1
 
 
 def _whole_preambles(cluster: Cluster) -> list[Cluster]:

@@ -40,6 +40,10 @@ class Logged(NamedTuple):
     number: int = 0
     resource: int = 0
     arrival_sigma_s: float | None = None  # only a search states it
+    snr_db: float | None = None
+    peak_excess_s: float | None = None
+    peak_sigma_s: float | None = None
+    spread_s: float | None = None
 
 
 class Heard(NamedTuple):
@@ -58,6 +62,10 @@ class Heard(NamedTuple):
     resource: int = 0
     # None where `occasion_ns` is an occasion's start. A search gives the arrival in its place.
     arrival_sigma_s: float | None = None
+    snr_db: float | None = None
+    peak_excess_s: float | None = None
+    peak_sigma_s: float | None = None
+    spread_s: float | None = None
 
 
 def align(network: Network, log: Sequence[Logged]) -> list[Heard]:
@@ -112,6 +120,10 @@ def align(network: Network, log: Sequence[Logged]) -> list[Heard]:
                 entry.number,
                 entry.resource,
                 arrival_sigma_s,
+                entry.snr_db,
+                entry.peak_excess_s,
+                entry.peak_sigma_s,
+                entry.spread_s,
             )
         )
     if first_start_ms:  # a searched recording is taken to have begun with the first of the others
