@@ -1,5 +1,6 @@
 """`prach locate`."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -7,6 +8,12 @@ import typer
 from prach.host import console
 from prach.host.commands import method_options, options, site_options
 from prach.host.records.wording import counted
+
+
+class _Terrain(StrEnum):
+    AUTO = "auto"
+    OPEN = "open"
+    BUILT = "built"
 
 
 def locate(
@@ -28,6 +35,9 @@ def locate(
     json: options.JsonOption = False,
     gpx: method_options.GpxOption = None,
     basemap: method_options.BasemapOption = None,
+    terrain: Annotated[
+        _Terrain, typer.Option(help="What to assume about detours. auto learns it from the logs.")
+    ] = _Terrain.AUTO,
 ) -> None:
     """Turn several stations' detections into positions and a map."""
     from prach.host.cell_file import read_cell
@@ -39,9 +49,10 @@ def locate(
     from prach.locate.tdoa import locating
 
     files = method_steps.position_files(map_file, geojson, kml, gpx, basemap, [*logs, sites, cell])
-    listing = PositionListing(json)
+    listing = PositionListing(json, region_m2=9)
     network = read_network(sites, height)
-    settings = locating.Options(fuse, timing_ns, confidence, read_cell(cell) if cell else None)
+    log_cell = read_cell(cell) if cell else None
+    settings = locating.Options(fuse, timing_ns, confidence, log_cell, str(terrain))
     if follow:
         Follower(network, logs, settings, listing, files, console.note).run()
         return
@@ -56,3 +67,5 @@ def locate(
         console.note(f"warning: {warning}")
     found = counted(len({each.number for each in located.positions}), "position")
     console.note(f"{found} from {counted(len(entries), 'detection')}")
+    if terrain == "auto" and any(each.extra["terrain"] == "built" for each in located.positions):
+        console.note("The logs do not show that the paths are clean, so regions allow for detours.")

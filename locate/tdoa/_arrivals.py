@@ -70,12 +70,6 @@ class Arrivals:
         )
 
     @classmethod
-    def plain(cls, ranges_m: np.ndarray, noise_m2: np.ndarray) -> "Arrivals":
-        """Arrivals of which only the time and its noise are known."""
-        zeros, unknown = np.zeros(ranges_m.shape), np.full(ranges_m.shape, np.nan)
-        return cls(ranges_m, zeros, noise_m2, zeros, unknown, unknown)
-
-    @classmethod
     def joined(cls, parts: Sequence["Arrivals"]) -> "Arrivals":
         """The rows of all these."""
         return cls(*map(np.vstack, zip(*(vars(part).values() for part in parts), strict=True)))

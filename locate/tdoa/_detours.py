@@ -19,7 +19,7 @@ _LOG_ODDS_PER_STEP = np.array([0.0, 0.5, 1.0, 1.5])  # for each step of `Terrain
 _MOST_WEAKNESS_DB = 45.0  # the fit has few weaker links, and some of those are still direct
 _UNKNOWN_WEAKNESS_DB = 12.0  # the median, for logs that give no power
 # Even in the open, a wall or a faulty station makes one arrival in fifty late.
-_OPEN_SHARES = np.array([0.98, 0.0, 0.008, 0.012])
+_OPEN_SHARES = np.array([0.979, 0.001, 0.008, 0.012])
 
 # The density of an arrival that is nothing to do with the phone's place: 0.3% over a kilometre.
 STRAY_PER_M = 3e-6
@@ -43,9 +43,10 @@ BUILT = Terrain(1.0, 0.0, 0.35)
 LADDER = (
     OPEN,
     BUILT,
-    Terrain(1.1, 1.0, 0.15),
-    Terrain(1.3, 2.0, 0.07),
-    Terrain(2.0, 2.5, 0.03),
+    Terrain(1.15, 0.6, 0.1),
+    Terrain(1.4, 1.3, 0.07),
+    Terrain(1.7, 2.0, 0.05),
+    Terrain(2.5, 2.5, 0.03),
 )
 
 
@@ -64,7 +65,7 @@ def detours(terrain: Terrain, snr_db: np.ndarray) -> Detours:
     """
     if terrain is OPEN:
         shares = np.broadcast_to(_OPEN_SHARES[:, None, None], (4, *snr_db.shape))
-        late = np.array([0.0, 0.0, 1.0, 1.0])
+        late = np.array([0.0, 1.0, 1.0, 1.0])
         return Detours(shares, late * _MEANS_M, late * _SIGMAS_M)
     weakness_db = np.fmax.reduce(snr_db, axis=1, keepdims=True) - snr_db
     weakness_db = np.nan_to_num(weakness_db, nan=_UNKNOWN_WEAKNESS_DB).clip(0, _MOST_WEAKNESS_DB)

@@ -80,7 +80,7 @@ def _gaussian(
 def _from_posterior(
     network: Network, arrivals: Arrivals, terrain: Terrain, confidence: float
 ) -> list[Estimate | None]:
-    likelihood = Likelihood(network, arrivals, terrain)
+    likelihood = Likelihood(network, arrivals, [terrain])
     cells, masses, _ = posterior(likelihood)
     summaries = [
         _summary(likelihood, Cells(*(values[row] for values in cells)), masses[row], confidence)

@@ -1,6 +1,7 @@
 """How well a phone in a cell of space would explain a burst, whenever it was sent."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,29 +54,36 @@ class Weighed(NamedTuple):
 class Likelihood:
     """Of bursts that equally many stations heard. Arrays run over (station, burst, cell)."""
 
-    def __init__(
-        self, network: Network, arrivals: Arrivals, terrain: Terrain, times_only: bool = False
-    ) -> None:
-        """With `times_only`, every terrain has the same prior, so that they can be compared."""
+    def __init__(self, network: Network, arrivals: Arrivals, terrains: Sequence[Terrain]) -> None:
+        """Several terrains are to be compared, so they get one prior and go by the times alone."""
         self.network = network
         self.stations = np.nonzero(arrivals.heard)[1].reshape(len(arrivals), -1)
 
         def own(values: np.ndarray) -> np.ndarray:
             return np.take_along_axis(values, self.stations, 1).T[..., None]
 
+        mixtures = [detours(terrain, arrivals.snr_db) for terrain in terrains]
+        self._parts = [
+            np.concatenate(
+                [
+                    np.broadcast_arrays(
+                        np.log(own(shares[part]) / math.sqrt(math.tau)),
+                        means_m[part],
+                        own(arrivals.variances_m2) + sigmas_m[part] ** 2,
+                    )
+                    for shares, means_m, sigmas_m in mixtures
+                ],
+                axis=2,
+                dtype=np.float32,
+            )
+            for part in range(len(mixtures[0].means_m))
+        ]
+        # From here on, the rows run over the bursts once for each terrain.
+        again = np.tile(np.arange(len(arrivals)), len(terrains))
+        arrivals, self.stations = arrivals[again], self.stations[again]
         self._sites_m = network.stations_m[self.stations].T[..., None]
         self._ranges_m = own(arrivals.ranges_m)
-        shares, means_m, sigmas_m = detours(terrain, arrivals.snr_db)
-        self._parts = [
-            (
-                np.log(own(share) / math.sqrt(math.tau)).astype(np.float32),
-                np.float32(mean_m),
-                own(arrivals.variances_m2 + sigma_m**2).astype(np.float32),
-            )
-            for share, mean_m, sigma_m in zip(shares, means_m, sigmas_m, strict=True)
-            if share.any()
-        ]
-        plain = times_only or terrain is OPEN
+        plain = len(terrains) > 1 or terrains[0] is OPEN
         self._plateaus = _INSIDE, _OUTSIDE_OPEN if plain else _OUTSIDE_BUILT
         self._trust = 1.0 if plain else _TRUST
         self._snr_db = own(arrivals.snr_db)
@@ -135,7 +143,9 @@ class Likelihood:
         east_m, north_m = self.middles_m[rows].T[..., None]
         far_m2 = (cells.east_m - east_m) ** 2 + (cells.north_m - north_m) ** 2
         far = (far_m2 / self.radii_m[rows, None] ** 2).astype(np.float32) ** 2
-        return np.log(sum(top * (1 + far / wide**4) ** (-fall / 4) for top, wide, fall in self._plateaus))
+        return np.log(
+            sum(top * (1 + far / wide**4) ** (-fall / 4) for top, wide, fall in self._plateaus)
+        )
 
 
 def _rings(network: Network, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -165,7 +175,7 @@ class _Sending:
 
     def __init__(
         self,
-        parts: list[tuple[np.ndarray, np.float32, np.ndarray]],
+        parts: list[np.ndarray],
         rows: np.ndarray,
         errors_m: np.ndarray,
         blur_m2: np.ndarray,
@@ -174,7 +184,7 @@ class _Sending:
         for log_share, mean_m, variances_m2 in parts:
             weights = 1 / np.maximum(variances_m2[:, rows], blur_m2)
             log_peak = log_share[:, rows] + 0.5 * np.log(weights)
-            self._terms.append((errors_m - mean_m, -0.5 * weights, log_peak))
+            self._terms.append((errors_m - mean_m[:, rows], -0.5 * weights, log_peak))
 
     def log_at(self, sent_m: np.ndarray) -> np.ndarray:
         density = np.full(self._terms[0][0].shape, STRAY_PER_M, np.float32)

@@ -1,4 +1,4 @@
-"""From bursts to phones. Fusing averages the noise, and leaves the detours and clocks as they are."""
+"""From bursts to phones. Fusing averages the noise, but not the detours or the clocks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -112,7 +112,9 @@ def _averaged(arrivals: Arrivals, occasions_ns: np.ndarray, rows: np.ndarray) ->
 
     # The allowance for drift served to weigh the bursts, and `steady_m2` already covers it.
     noise_m2 = np.full(len(total), np.inf)
-    noise_m2[total > 0] = (fused.variances_m2[total > 0] * total[total > 0]) / (1 / own.noise_m2).sum(axis=0)[total > 0]
+    noise_m2[total > 0] = (fused.variances_m2[total > 0] * total[total > 0]) / (
+        1 / own.noise_m2
+    ).sum(axis=0)[total > 0]
 
     def mean(values: np.ndarray, otherwise: float) -> np.ndarray:
         means = (np.where(own.heard, values, 0) * shares).sum(axis=0, keepdims=True)

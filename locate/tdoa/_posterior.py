@@ -4,6 +4,7 @@ The ground around the stations is tiled coarsely. Round after round, the cells t
 probability are split in four. So a kilometre of band and a centimetre of fix cost much the same.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _SPLITS = 16  # cells of each burst in each round
 _LEAST_ROUNDS, _MOST_ROUNDS = 8, 40
 _MORE_ROUNDS_FOR_HEIGHT = 5
 _HEAVIEST_SHARE = 0.04  # a Gaussian's heaviest cell is then half a sigma wide
+_ROUGH_HEAVIEST_SHARE = 0.15  # and then a whole sigma
 _WIDTH_POWER = 1.0  # favours wide cells, since the region's edge lies where there is little mass
 _BATCH_ARRIVALS = 400  # it keeps the arrays in the cache
 
@@ -30,18 +32,24 @@ class Posterior(NamedTuple):
     log_evidence: np.ndarray
 
 
-def batches(arrivals: Arrivals, rows: np.ndarray) -> Iterator[np.ndarray]:
-    """These rows, in sets that one `Likelihood` can take."""
+def batches(arrivals: Arrivals, rows: np.ndarray, copies: int = 1) -> Iterator[np.ndarray]:
+    """These rows, in sets that one `Likelihood` can take that many `copies` of."""
     counts = arrivals.heard[rows].sum(axis=1)
     for count in np.unique(counts).tolist():
         alike = rows[counts == count]
-        yield from np.array_split(alike, -(-len(alike) * count // _BATCH_ARRIVALS))
+        yield from np.array_split(alike, math.ceil(len(alike) * count * copies / _BATCH_ARRIVALS))
 
 
-def posterior(likelihood: Likelihood) -> Posterior:
-    """Refines each burst's cells until none holds much of its probability."""
+def posterior(likelihood: Likelihood, rough: bool = False) -> Posterior:
+    """Refines each burst's cells until none holds much of its probability.
+
+    A `rough` one is good for its evidence, and too coarse for a region.
+    """
     count, tiles = len(likelihood.radii_m), _tiles()
     least_rounds = _LEAST_ROUNDS + _MORE_ROUNDS_FOR_HEIGHT * (likelihood.network.height_m is None)
+    heaviest = _HEAVIEST_SHARE
+    if rough:
+        least_rounds, heaviest = least_rounds // 2, _ROUGH_HEAVIEST_SHARE
     room = tiles.shape[1] + 4 * _SPLITS * _MOST_ROUNDS
     table = np.full((len(Cells._fields), count, room), 0.5)
     log_masses, ranks = np.full((2, count, room), -np.inf)
@@ -58,7 +66,7 @@ def posterior(likelihood: Likelihood) -> Posterior:
         log_masses[rows, new], too_deep[rows, new] = weighed
         ranks[rows, new] = weighed.log_mass + _WIDTH_POWER * np.log(cells.width_m)
         if done >= least_rounds:
-            rows = rows[_normalised(log_masses[rows, :used])[0].max(axis=1) > _HEAVIEST_SHARE]
+            rows = rows[_normalised(log_masses[rows, :used])[0].max(axis=1) > heaviest]
         if not len(rows) or done == _MOST_ROUNDS:
             break
         chosen = rows[:, None], np.argpartition(ranks[rows, :used], -_SPLITS)[:, -_SPLITS:]

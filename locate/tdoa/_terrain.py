@@ -17,7 +17,7 @@ from prach.locate.tdoa._likelihood import Likelihood
 from prach.locate.tdoa._place_book import PlaceBook
 from prach.locate.tdoa._posterior import batches, posterior
 from prach.locate.tdoa.scatter import scatter_m2
-from prach.locate.tdoa.solver import linearise, minima
+from prach.locate.tdoa.solver import centred, linearise, minima
 
 _MOST_BURSTS, _MOST_PLACES = 400, 100  # more would cost time and teach little
 _MOST_WEIGHED, _PLACES_AT_ONCE = 60, 15
@@ -29,10 +29,12 @@ _SHARP_SIGMA_M = 1.0  # an arrival that is timed this well would show an echo
 _SHAPE_NATS = 1.0  # for open ground, if every arrival from a place is sharp and clean
 _REPEATED_SHARE = 0.3  # of the bursts: if these match an earlier one, the phones do not fade
 _REPEAT_SLACK = 1.6  # times the median misfit that noise gives
-# A station's power may be this many times as far off as in the steadiest quarter of repeats, within these limits.
+# A station's power may be this many times as far off as in the steadiest quarter of the repeats,
+# and at least the second figure. The third serves for a log with few repeats.
 _POWER_GAP_RATIO, _LEAST_POWER_GAP_DB, _USUAL_POWER_GAP_DB = 5.0, 4.0, 15.0
 # Among bursts that fusing would join, a move may explain this many times its share of the gap.
 _NEAR_GATE, _MOVED_RATIO = 1e-2, 2.0
+_FADING_DB = 10.0  # rms: two draws of Rayleigh fading differ by 8 dB, and two phones by more
 
 
 class Survey(NamedTuple):
@@ -68,10 +70,10 @@ class TerrainBelief:
         surveyed = Arrivals(**vars(places) | {"steady_m2": places.steady_m2 + _SURVEY_M2})
         # Without a spare station any arrivals fit, on any ground.
         checked = np.flatnonzero(places.heard.sum(axis=1) > self._network.needed)
-        for batch in batches(places, checked):
-            for rung in rungs.tolist():
-                likelihood = Likelihood(self._network, surveyed[batch], LADDER[rung], True)
-                nats[batch, rung] = posterior(likelihood).log_evidence
+        for batch in batches(places, checked, len(rungs)):
+            likelihood = Likelihood(self._network, surveyed[batch], [LADDER[n] for n in rungs])
+            evidence = posterior(likelihood, rough=True).log_evidence
+            nats[np.ix_(batch, rungs)] = evidence.reshape(len(rungs), -1).T
         clean = (places.spreads_m == 0) & (places.noise_m2 < _SHARP_SIGMA_M**2)
         nats[:, 0] += _SHAPE_NATS * (clean == places.heard).all(axis=1)
         nats[:, 0] -= _MOST_NATS_A_PLACE * places.echoed
@@ -129,7 +131,8 @@ def _places(bursts: Arrivals) -> tuple[Arrivals, bool, float]:
 def _fading_m2(network: Network, bursts: Arrivals) -> float:
     """The scatter between bursts, unless it comes from many phones that each sent few.
 
-    Fading moves arrivals every way alike. Phones differ most in the ways that a place explains.
+    Fading moves arrivals every way alike. Phones differ most in the ways that a place explains,
+    and in their power.
     """
     extra_m2 = scatter_m2(network, bursts.peaks_m, bursts.varying_m2)
     if not extra_m2:
@@ -147,5 +150,10 @@ def _fading_m2(network: Network, bursts: Arrivals) -> float:
     )
     moved = np.einsum("ni,nij,nj->n", descent, covariance_m2(information), descent)
     near = cost < chdtri(spare + network.dimensions, _NEAR_GATE)
+    gaps_db = np.nan_to_num(bursts.snr_db[one] - bursts.snr_db[other])
+    common = (weights > 0).astype(float)
+    apart_db2 = (centred(gaps_db, common) ** 2 * common).sum(axis=1) / (common.sum(axis=1) - 1)
+    if not near.any() or np.median(apart_db2[near]) > _FADING_DB**2:
+        return 0.0
     unexplained = (cost - moved)[near] @ (1 / spare[near])
     return extra_m2 * bool(moved[near].sum() / network.dimensions < _MOVED_RATIO * unexplained)

@@ -27,7 +27,9 @@ def height_warnings(network: Network) -> list[str]:
     low_m, high_m, given_m = min(heights_m), max(heights_m), network.height_m
     if given_m is None or low_m - _FAR_HEIGHT_M <= given_m <= high_m + _FAR_HEIGHT_M:
         return []
-    gap = f"{low_m - given_m:,.0f} m below" if given_m < low_m else f"{given_m - high_m:,.0f} m above"
+    gap = (
+        f"{low_m - given_m:,.0f} m below" if given_m < low_m else f"{given_m - high_m:,.0f} m above"
+    )
     return [
         f"--height {given_m:g} lies {gap} every site ({low_m:,.0f} to {high_m:,.0f} m): it must be "
         "measured as their heights are, not from the ground"

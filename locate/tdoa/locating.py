@@ -29,7 +29,7 @@ M_PER_NS = SPEED_OF_LIGHT_M_S * 1e-9
 TERRAINS = ("auto", "open", "built")
 
 _NO_HEIGHT_RATIO = 3.0  # of the vertical uncertainty to what well-placed stations would give
-_NO_HEIGHT_M = 50.0
+_NO_HEIGHT_M, _USELESS_HEIGHT_M = 50.0, 75.0
 _BAND_STATIONS = 2
 
 
@@ -170,7 +170,8 @@ def _positions(
                 "mirror": len(each.used) > 1,
                 "inconsistent": not each.consistent,
                 "unchecked": receivers <= network.needed,
-                "no_height": vertical_m > max(_NO_HEIGHT_M, _NO_HEIGHT_RATIO * minor_m),
+                "no_height": vertical_m
+                > min(max(_NO_HEIGHT_M, _NO_HEIGHT_RATIO * minor_m), _USELESS_HEIGHT_M),
             }
             positions.append(
                 Position(

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from prach.locate.sites import Network
@@ -58,7 +59,9 @@ def match(
             found = _bursts(network, part, clock_m2, echoes)
             tangled += not found
             for burst in sorted(found, key=lambda burst: burst.peaks[0].range_m):
-                if not any(_echoes.is_echo(network, burst.peaks, each.peaks) for each in own):
+                if not any(
+                    _echoes.is_echo(network, burst.peaks, each.peaks, echoes) for each in own
+                ):
                     own.append(burst)
         bursts += (burst for burst in own if len(burst.peaks) >= fewest)
         too_few.update(len(burst.peaks) for burst in own if len(burst.peaks) < fewest)
@@ -85,7 +88,12 @@ def _parts(network: Network, chain: Cluster) -> list[Cluster]:
         if peak.range_m - before.range_m > 2 * network.radius_m + SLACK_M:
             runs.append([])
         runs[-1].append(peak)
-    return [part for run in runs for part in _whole_preambles(Cluster(chain.occasion_ns, run))]
+    return [
+        Cluster(chain.occasion_ns, peaks)
+        for run in runs
+        for part in _whole_preambles(Cluster(chain.occasion_ns, run))
+        for peaks in _echoes.apart_in_time(network, sorted(part.peaks, key=attrgetter("range_m")))
+    ]
 
 
 def _bursts(network: Network, cluster: Cluster, clock_m2: float, echoes: bool) -> list[Burst]:
@@ -93,7 +101,7 @@ def _bursts(network: Network, cluster: Cluster, clock_m2: float, echoes: bool) -
     occasion_ns, peaks = cluster
     if cluster.station_count == len(peaks):
         return [Burst(occasion_ns, peaks, any(peak.shared_preamble for peak in peaks))]
-    if paired := _echoes.several_phones(network, peaks, clock_m2, echoes):
+    if paired := _echoes.several_phones(network, peaks, clock_m2, 2 * echoes):
         return [Burst(occasion_ns, each.peaks, True, each.sure) for each in paired]
     if not echoes and _repeats_evenly(cluster) and cluster.station_count == network.needed:
         return []
@@ -115,7 +123,7 @@ def _has_echoes(network: Network, parts: Sequence[Cluster], clock_m2: float) -> 
 def _is_phones(network: Network, cluster: Cluster, clock_m2: float) -> bool:
     if cluster.station_count == network.needed:  # no pairing can be checked
         return _repeats_evenly(cluster)
-    return bool(_echoes.several_phones(network, cluster.peaks, clock_m2, echoing=False))
+    return bool(_echoes.several_phones(network, cluster.peaks, clock_m2, spare=1))
 
 
 def _repeats_evenly(cluster: Cluster) -> bool:

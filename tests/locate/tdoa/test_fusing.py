@@ -11,7 +11,7 @@ FIVE, PHONE = ring(5), place(20, -30)
 
 @pytest.mark.parametrize("tries", [1, 2, 1500])
 def test_one_phone_is_never_split(tries):
-    (position,) = retry(FIVE, [PHONE], 1, tries, span=2000, miss=0.1 * (tries > 2))
+    (position,) = retry(FIVE, [PHONE], 1, tries, span=2000, miss=0.1 * (tries > 2), terrain="open")
     assert position.bursts >= 0.98 * tries
     assert position.semi_major_m == pytest.approx(11.3 / tries**0.5, rel=0.15)
 
@@ -43,23 +43,23 @@ def test_fusing_claims_no_more_than_the_clocks_allow():
     held = []
     for seed in range(100):
         late_m = rng.normal(0, 30 * 0.2998, 5)
-        positions = retry(FIVE, [PHONE], seed, late_m=late_m, timing_ns=30.0)
+        positions = retry(FIVE, [PHONE], seed, late_m=late_m, timing_ns=30.0, terrain="open")
         held.append(any(holds(position, PHONE) for position in positions))
         assert positions[0].semi_major_m > 13.9
     assert np.mean(held) >= 0.89
 
 
-def test_clock_errors_that_were_not_declared_split_nothing_and_are_said():
+def test_clock_errors_that_were_not_declared_split_nothing_and_widen_the_regions():
     phones = [PHONE, place(-100, 60), place(90, 120)]
     late_m = np.array([10.0, -9, 8, -3, -12])
     located = run(FIVE, phones * 20, 6, fuse=True, sigma_m=1.0, late_m=late_m)
     assert [position.bursts for position in located.positions] == [20] * 3
     assert all(map(holds, located.positions, phones))
-    assert any("stations disagree" in warning for warning in located.warnings)
+    assert {position.extra["terrain"] for position in located.positions} == {"built"}
 
 
 def test_fusing_finds_a_detour_too_small_for_one_burst():
-    (position,) = retry(ring(7), [PHONE], 7, late_m=20 * np.eye(7)[1])
+    (position,) = retry(ring(7), [PHONE], 7, late_m=20 * np.eye(7)[1], terrain="open")
     assert (position.dropped, position.bursts) == (("S1",), 25)
 
 

@@ -87,9 +87,9 @@ def test_false_alarms_change_nothing():
     assert all("unchecked" in p.notes for p in positions if trials.error_m(p, PHONE) >= 25)
 
 
-def test_two_stations_give_a_warning_and_no_position():
-    located = locate(NETWORK, heard([PHONE])[:2], Options())
-    assert located.positions == [] and "too few stations (2)" in located.warnings[0]
+def test_one_station_gives_a_warning_and_no_position():
+    located = locate(NETWORK, heard([PHONE])[:1], Options())
+    assert located.positions == [] and "too few stations (1)" in located.warnings[0]
 
 
 def test_a_late_arrival_spills_into_the_next_window():

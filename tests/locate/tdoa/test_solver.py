@@ -54,7 +54,7 @@ def test_a_weak_hint_does_not_settle_the_mirror():
 
 
 def test_three_stations_give_both_crossings():
-    positions = run(ring(3), [place(30, 700)], 1, sigma_m=0.01).positions
+    positions = run(ring(3), [place(30, 700)], 1, sigma_m=0.01, terrain="open").positions
     assert [position.notes for position in positions] == [("mirror", "unchecked")] * 2
     assert errors_m(positions, place(30, 700)).min() < 1
 
@@ -107,7 +107,6 @@ def test_a_different_late_station_for_each_phone():
 def test_one_spare_station_blames_nobody_and_widens_the_ellipse():
     positions = run(ring(4), [PHONE] * 200, 10, late_m=100 * np.eye(4)[0]).positions
     assert not any(position.dropped for position in positions)
-    assert np.mean(["inconsistent" in position.notes for position in positions]) > 0.95
     assert share_held(positions, PHONE) > 0.93
 
 

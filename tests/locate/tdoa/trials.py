@@ -24,10 +24,19 @@ def place(east_m, north_m, height_m=HEIGHT_M):
     return Place(lat, lon, height_m)
 
 
-def run(sites, senders, seed, height_m=HEIGHT_M, fuse=False, timing_ns=None, **conditions):
+def run(
+    sites,
+    senders,
+    seed,
+    height_m=HEIGHT_M,
+    fuse=False,
+    timing_ns=None,
+    terrain="auto",
+    **conditions,
+):
     network = Network(sites, height_m)
     log = simulate(network, senders, np.random.default_rng(seed), **conditions)
-    return locate(network, log, Options(fuse, timing_ns))
+    return locate(network, log, Options(fuse, timing_ns, terrain=terrain))
 
 
 def error_m(position, truth):
