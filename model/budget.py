@@ -1,6 +1,7 @@
 """Upper bounds on the clocks that an occasion takes. The testbenches hold the RTL to them."""
 
 import math
+from typing import NamedTuple
 
 from prach.model.combining import SINGLE, Combining
 from prach.model.parameters import CLOCK_HZ, FINE_PASSES, LEVEL_SWEEPS, MAX_ROOTS, SEARCH_PASSES
@@ -49,21 +50,29 @@ def occasion_clocks(
     )
 
 
-def window_clocks(
-    passes: int, roots: int, lanes: int, combining: Combining, length: int, *, peak: bool
-) -> int:
-    """For one window of a search at one frequency position, with noise alone or with a peak.
+class WindowClocks(NamedTuple):
+    """What one window of a search takes at one frequency position."""
 
-    A peak is refined, and is looked for in both neighbours. The window may then be reported.
-    """
+    noise: int
+    tone: int  # more, for all the leveller's sweeps
+    peak: int  # more, to refine a peak, look for it in both neighbours and report it
+
+
+def window_clocks(
+    passes: int, roots: int, lanes: int, combining: Combining, length: int
+) -> WindowClocks:
+    """Noise often passes the long sequence's gate, so there it is taken to be refined too."""
     bins = length * combining.branches
-    for_peak = 3 * _transform_clocks(SEARCH_PASSES, lanes, combining.looks) + _PEAK_CLOCKS + bins
-    return (
-        forward_clocks(passes, lanes, combining.symbols)
-        + LEVEL_SWEEPS * (bins + _SWEEP_END_CLOCKS)
+    sweep, fine = bins + _SWEEP_END_CLOCKS, _transform_clocks(SEARCH_PASSES, lanes, combining.looks)
+    refining_noise = fine if length == SEQUENCE_LENGTH else 0
+    return WindowClocks(
+        noise=forward_clocks(passes, lanes, combining.symbols)
+        + sweep
         + _transform_clocks(roots, lanes, combining.looks)
-        + _VERDICT_CLOCKS
-        + peak * for_peak
+        + refining_noise
+        + _VERDICT_CLOCKS,
+        tone=(LEVEL_SWEEPS - 1) * sweep,
+        peak=3 * fine - refining_noise + _PEAK_CLOCKS + bins,
     )
 
 

@@ -175,13 +175,13 @@ class SearchSettings:
     def load(self, build: Build) -> float:
         """The share of that build's time, or of its buffer, that is needed. Above 1, it drops.
 
-        A search is taken to meet a burst in every millisecond at every position.
+        A search is taken to meet a tone at one position, and a burst in every millisecond.
         """
         settings = self.settings
         if not self.hop:
             return self.resources * settings.load(build.lanes)
         # A window stays in the buffer until it has been transformed for the last position.
-        held_clocks = self.more_resources * self._window_clocks(build.lanes, peak=True)
+        held_clocks = self._clocks(build.lanes) * self.more_resources / self.resources
         held_clocks += budget.forward_clocks(
             settings.passes, build.lanes, settings.combining.symbols
         )
@@ -190,24 +190,19 @@ class SearchSettings:
         return max(self._busy_share(build.lanes), arriving / max(room, 1))
 
     def _busy_share(self, lanes: int) -> float:
+        hop_clocks = self.hop / self.settings.subframe_samples * budget.SUBFRAME_CLOCKS
+        return self._clocks(lanes) / hop_clocks
+
+    def _clocks(self, lanes: int) -> float:
+        """For the mean window, at all its positions."""
         settings = self.settings
+        each = budget.window_clocks(
+            settings.passes, self.search_roots, lanes, settings.combining, settings.length
+        )
         # The windows that overlap a burst, whose prefix is under a symbol, and the one after them.
         touched = 2 * settings.sequence_samples + settings.symbol_samples + self.hop
-        with_peak = min(1, touched / settings.subframe_samples)
-        quiet, busy = (self._window_clocks(lanes, peak=peak) for peak in (False, True))
-        hop_clocks = self.hop / settings.subframe_samples * budget.SUBFRAME_CLOCKS
-        return self.resources * (quiet + with_peak * (busy - quiet)) / hop_clocks
-
-    def _window_clocks(self, lanes: int, *, peak: bool) -> int:
-        settings = self.settings
-        return budget.window_clocks(
-            settings.passes,
-            self.search_roots,
-            lanes,
-            settings.combining,
-            settings.length,
-            peak=peak,
-        )
+        with_peak = min(self.resources, touched / settings.subframe_samples)
+        return self.resources * each.noise + each.tone + with_peak * each.peak
 
 
 SEARCH_FIELDS: tuple[Field, ...] = describe(SearchSettings)

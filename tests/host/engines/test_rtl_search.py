@@ -152,13 +152,13 @@ def test_a_stalled_output_drops_windows_and_the_search_resumes(verilator):
     ("name", "keys", "antennas", "all_roots"),
     [
         ("LTE 0", {}, 1, True),
-        ("NR 0", EIGHT_POSITIONS | {"msg1_fdm": 4, "ncs": 119}, 1, False),
+        ("NR 0", EIGHT_POSITIONS | {"ncs": 0}, 1, False),
         ("NR 2", {"ncs": 0}, 2, False),
         ("NR A1 30 kHz", {}, 1, False),
     ],
 )
 def test_it_keeps_up_at_200_mhz_with_a_full_load(verilator, name, keys, antennas, all_roots):
-    """The gate is 0 for the long sequence, and each position has a burst each millisecond."""
+    """The gate is 0 for the long sequence, there is a tone, and each millisecond has a burst."""
     cells, rng = positions(cell_for(name, **keys)), np.random.default_rng(8)
     grid = SampleGrid(24).of(cells[0])
     search = SearchSettings.for_search(
@@ -168,7 +168,7 @@ def test_it_keeps_up_at_200_mhz_with_a_full_load(verilator, name, keys, antennas
     if not search.settings.short:
         search = replace(search, settings=replace(search.settings, gate=0))
     gap = max(grid.subframe_samples, grid.burst_samples) / grid.sequence_samples
-    bursts = [Burst(n * gap, n, 35, each) for n in range(4) for each in range(len(cells))]
+    bursts = [Burst(n * gap, n, 35, 3 * n % len(cells)) for n in range(4)]
     samples = stream(cells, grid, bursts, rng, antennas=antennas, tone_db=0)
     with Harness(verilator, FULL_AND_FAST) as rtl:
         rtl.configure_search(search)
