@@ -17,6 +17,7 @@ from prach.host.evaluation.studies.bench import Bench
 from prach.host.records.detection import Detection
 from prach.model.errors import InputError
 from prach.model.timing import SampleGrid
+from tests.seeds import held_out
 
 BY_NAME = {row.name: row for row in ROWS}
 QUICK = ("--row", "lte 4 awgn", "--trials", 10, "--noise-trials", 20)
@@ -139,5 +140,6 @@ def test_bad_options_are_refused(option):
 @pytest.mark.regression
 @pytest.mark.parametrize("arguments", [(), ("--ranging",)])
 def test_everything_passes_at_full_size(arguments):
-    done = invoke(*arguments)
+    done = invoke(*arguments, "--seed", held_out(1))
+    print(done.stdout)
     assert done.exit_code == 0, done.stdout

@@ -14,8 +14,9 @@ from prach.host.evaluation.studies import outcomes, range_error, summaries
 from prach.host.evaluation.studies.bench import Bench
 from prach.host.evaluation.studies.catalogue import STUDIES
 from prach.host.evaluation.studies.outcomes import Outcome, Target
-from prach.host.evaluation.studies.runner import Runner
+from prach.host.evaluation.studies.runner import DEFAULT_SEED, Runner
 from prach.model.errors import InputError
+from tests.seeds import held_out
 
 
 def invoke(*arguments):
@@ -101,7 +102,7 @@ WITH_TARGETS = sorted(set(STUDIES) - {"rates", "fading", "word-length", "correla
 @pytest.mark.regression
 @pytest.mark.parametrize("name", WITH_TARGETS)
 def test_targets_at_full_size(name, tmp_path):
-    with Runner(tmp_path) as runner:
+    with Runner(tmp_path, held_out(DEFAULT_SEED)) as runner:
         found = STUDIES[name].run(runner)
     print(summaries.markdown(found))
     assert {result.met for result in found} - {None} == {True}

@@ -1,0 +1,1 @@
+"""`make regression`: the long tests, in parts that can be stopped and resumed."""
