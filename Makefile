@@ -4,6 +4,8 @@ SIM ?= icarus verilator
 # WAVES=1 leaves a waveform beside each testbench's build.
 WAVES ?= 0
 JOBS ?= 2
+# The part of the regression to run: names, k/n or both. Empty means all of it.
+PART ?=
 
 VENV := .venv
 BIN := $(VENV)/bin
@@ -26,7 +28,7 @@ test: $(READY)
 	$(PYTEST) $(ARGS)
 
 regression: $(READY)
-	$(PYTEST) -m regression -rP $(ARGS)
+	SIM="$(SIM)" WAVES=$(WAVES) $(BIN)/python -m tools.regression --jobs $(JOBS) --part "$(PART)" $(ARGS)
 
 lint: $(READY) types
 	$(BIN)/ruff check .

@@ -4,7 +4,10 @@ from typing import NamedTuple
 import pytest
 
 from prach.host.cli import main
+from tests import seeds
 from tests.folders import SHARED
+
+seeds.install()
 
 
 class Run(NamedTuple):

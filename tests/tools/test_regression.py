@@ -1,6 +1,5 @@
 """The regression's runner, on a small project of its own."""
 
-import os
 import subprocess
 import sys
 from xml.etree import ElementTree
