@@ -13,14 +13,16 @@ import numpy as np
 
 from prach.host._parallel import in_order
 from prach.host.engines._screen import OccasionScreen
-from prach.host.engines.engines import SIMULATORS, Engine, Result, open_engine
+from prach.host.engines.engines import SIMULATORS, Engine, Result, _batches, open_engine
 from prach.host.engines.setup import Setup
 from prach.host.recordings import Recording
 from prach.host.recordings._pieces import Piece, pieces
 from prach.host.recordings.preparation import carrier_offset_hz, positions_within, prepared
 from prach.host.recordings.subframes import Subframe, _read_pieces, subframe_count, subframes
 from prach.host.records.arrival import RECORDING_TIME, Arrival
-from prach.host.refine import find_carrier_offset, refine
+from prach.host.records.detection import Detection
+from prach.host.refine import find_carrier_offset
+from prach.host.refine.occasion import _refine_all
 from prach.model.cell import BaseCell
 from prach.model.measurement import measure
 from prach.model.report import Report
@@ -33,6 +35,8 @@ Item = TypeVar("Item")
 _HEAP_HINT_BYTES = 16 << 20
 # A worker's task: enough occasions to outweigh handing it over, even where they hold only noise.
 _BLOCK_OCCASIONS = 128
+# Enough to share the cost of each call, and few enough to stay in the cache.
+_REFINED_TOGETHER = 16
 
 
 class Processed(NamedTuple):
@@ -43,14 +47,9 @@ class Processed(NamedTuple):
 
     def detections(self, setup: Setup, station: str = "") -> list[Arrival]:
         """In terms of the samples that the engine got."""
-        found = refine(
-            self.result.measurement,
-            setup.cell,
-            setup.grid,
-            pfa=setup.pfa,
-            cfo_hz=setup.cfo_hz,
-            station=station,
-        )
+        return self._placed(_refined([self], setup, station)[0], setup)
+
+    def _placed(self, found: list[Detection], setup: Setup) -> list[Arrival]:
         if not found:
             return []
         second, rest_ts = divmod(self.start_ts(setup), BASIC_RATE_HZ)
@@ -71,6 +70,11 @@ class Processed(NamedTuple):
         return subframe_ts + setup.cell.starts[occasion.number].burst_ts
 
 
+def _refined(batch: Sequence[Processed], setup: Setup, station: str) -> list[list[Detection]]:
+    seen = [each.result.measurement for each in batch]
+    return _refine_all(seen, setup.cell, setup.grid, setup.pfa, setup.cfo_hz, station)
+
+
 class Watch(NamedTuple):
     """One frequency position of a cell in a recording: the work of one engine."""
 
@@ -88,7 +92,10 @@ class Watch(NamedTuple):
 
     def detections(self, searched: Processed, station: str = "") -> list[Arrival]:
         """In terms of the user's recording."""
-        found = searched.detections(self.setup, station)
+        return self._placed(_refined([searched], self.setup, station)[0], searched)
+
+    def _placed(self, refined: list[Detection], searched: Processed) -> list[Arrival]:
+        found = searched._placed(refined, self.setup)
         if not found:
             return []
         rate_hz = self.recording.source.sample_rate_hz
@@ -253,15 +260,24 @@ class _Examination:
         )
 
     def _examined(self, streams: Sequence[Iterable[Subframe]]) -> Iterator[_Examined]:
-        for watch, processed in run_engines(self._every, self._engines, streams):
-            seen, report = processed.result
-            yield _Examined(
-                next(n for n, each in enumerate(self._every) if each is watch),
-                seen.occasion,
-                seen.peaks[0].power / seen.noise if seen.peaks else 0.0,
-                [] if self._raw else watch.detections(processed, self._station),
-                report if self._raw else None,
-            )
+        every = self._every
+        # A simulator is slow, so each of its results is shown at once.
+        size = 1 if self._engine_name in SIMULATORS else _REFINED_TOGETHER
+        for batch in _batches(run_engines(every, self._engines, streams), size):
+            refined = [
+                iter(_refined([p for w, p in batch if w is watch], watch.setup, self._station))
+                for watch in ([] if self._raw else every)
+            ]
+            for watch, processed in batch:
+                seen, report = processed.result
+                position = next(n for n, each in enumerate(every) if each is watch)
+                yield _Examined(
+                    position,
+                    seen.occasion,
+                    seen.peaks[0].power / seen.noise if seen.peaks else 0.0,
+                    [] if self._raw else watch._placed(next(refined[position]), processed),
+                    report if self._raw else None,
+                )
 
 
 def estimate_carrier_offset(stream: Iterable[Subframe], watch: Watch) -> float | None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from prach.model.report import Report
 if TYPE_CHECKING:
     from prach.host.engines.harness import Outcome
 
+_Item = TypeVar("_Item")
 Announce = Callable[[str], None]
 
 SIMULATORS = ("verilator", "icarus")
@@ -52,6 +53,21 @@ class Engine(ABC):
         return Result(measure(report, self.setup.cell, self.setup.grid), report)
 
 
+def _batches(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
+    """Lists of at most that size. What came before a fault in the input still counts."""
+    batch: list[_Item] = []
+    try:
+        for item in items:
+            batch.append(item)
+            if len(batch) == size:
+                yield batch
+                batch = []
+    except InputError:
+        yield from [batch] if batch else []
+        raise
+    yield from [batch] if batch else []
+
+
 class FloatEngine(Engine):
     """The float reference in single precision, on several occasions at once."""
 
@@ -62,19 +78,12 @@ class FloatEngine(Engine):
         self._sequences = np.empty(shape, np.complex64)
 
     def run(self, stream: Iterable[Subframe]) -> Iterator[tuple[Subframe, Result]]:
-        batch: list[Subframe] = []
-        try:
-            for subframe in stream:
-                if subframe.occasion:
-                    self._load(subframe, self._sequences[len(batch)])
-                    batch.append(subframe)
-                if len(batch) == _FLOAT_BATCH:
-                    yield from self._measure(batch)
-                    batch = []
-        except InputError:
-            yield from self._measure(batch)  # what came before the fault still counts
-            raise
-        yield from self._measure(batch)
+        for batch in _batches((each for each in stream if each.occasion), _FLOAT_BATCH):
+            for subframe, row in zip(batch, self._sequences, strict=False):
+                self._load(subframe, row)
+            occasions = [subframe.occasion for subframe in batch if subframe.occasion]
+            found = self._reference.measure(self._sequences[: len(batch)], occasions)
+            yield from zip(batch, (Result(each, None) for each in found), strict=True)
 
     def _load(self, subframe: Subframe, row: np.ndarray) -> None:
         gain_bits = subframe.level.gain_bits
@@ -84,11 +93,6 @@ class FloatEngine(Engine):
             recorded = subframe.recorded[..., subframe.sequence]
             gain = 2.0**gain_bits / FULL_SCALE_LSB
             np.multiply(recorded.view(recorded.real.dtype), gain, out=row.view(np.float32))
-
-    def _measure(self, batch: list[Subframe]) -> Iterator[tuple[Subframe, Result]]:
-        if occasions := [subframe.occasion for subframe in batch if subframe.occasion]:
-            found = self._reference.measure(self._sequences[: len(batch)], occasions)
-            yield from zip(batch, (Result(each, None) for each in found), strict=True)
 
 
 class FixedEngine(Engine):

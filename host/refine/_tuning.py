@@ -70,10 +70,44 @@ RAMP_BLOCK_POINTS = 32
 # Echoes lie within this time of each other: ETU's last tap is 5 µs late.
 DELAY_SPREAD_S = 5.72e-6
 
+# --- One path alone ---
+
+# Enough to reach any offset that it allows. Most phones need one or two.
+LONE_STEPS = 6
+# Further out, the next image may describe the path better.
+LONE_OFFSET_BINS = 0.45
+# After so short a step, the estimate is within a twentieth of its sigma of the best.
+LONE_LAST_STEP_CHIPS_OR_BINS = 0.02
+# A burst that misses less of the sequence than this much energy counts as filling it.
+LONE_MISSING_NATS = 0.1
+# Its estimates of a change's gain differ a little from the general fit's, which this covers.
+LONE_MARGIN_SHARE = 0.9
+# In a rough band, this share of a path's energy, times its offset squared, lands in wrong bins.
+ROUGH_WRAP_SHARE = 1.7e-3
+
+# --- Guessing a path's echoes ---
+
+# Echoes are guessed this far to each side at most, which holds ETU at 1.25 kHz.
+ECHO_REACH_CHIPS = 6.0
+# The correlation is read this far to each side, which holds nearly all of such an echo's energy.
+ECHO_VIEW_CHIPS = 14
+# A new echo starts on this grid, which is fine enough for a descent to finish in a few steps.
+ECHO_GRID_CHIPS = 0.2
+# The other paths will make room for it, so it need promise only this share of what it must gain.
+ECHO_PROMISE_SHARE = 0.4
+# Keeps two pulses at nearly one lag from cancelling wildly.
+ECHO_RIDGE_SHARE = 1e-4
+# A guessed path is tried without if it seems worth less than this many times what it must be.
+THINNING_DOUBT_RATIO = 1.5
+# More than ETU shows at any usual strength. The general fit may add to them.
+MOST_GUESSED_PATHS = 7
+
 # --- Proposing changes to a fit ---
 
 # The grid of lags shows at least this share of a peak's power, so lower points cannot win.
 GRID_KEPT_SHARE = 0.85
+# The same for a grid of half as many, with a margin for peaks that interference narrows.
+COARSE_KEPT_SHARE = 0.45
 # The halves of a split path start this far to each side: apart, yet within the peak.
 SPLIT_CHIPS = 0.25
 # Two close paths tilt or bend the gain across the band, which polynomials to this order show.
@@ -115,6 +149,8 @@ TRIAL_TOLERANCE_NATS = 0.2
 SETTLED_TOLERANCE_NATS = 0.05
 # The last fit gives the reported delay, so it goes far below the noise.
 FINAL_TOLERANCE_NATS = 1e-4
+# Close paths creep towards their optimum, and this leaves them a tenth of a sigma from it.
+FINAL_JOINT_TOLERANCE_NATS = 5e-3
 # The last fit starts near its optimum, and needs no more steps than this.
 FINAL_STEPS = 8
 # Progress below this share of the weakest reportable path's energy changes no report.

@@ -7,6 +7,7 @@ import numpy as np
 
 from prach.host.refine import _tuning as tuning
 from prach.host.refine import fit_changes
+from prach.host.refine._echoes import with_echoes
 from prach.host.refine.fit import Fit, descend, energies
 from prach.host.refine.noise import as_rare, whitening_weights
 from prach.host.refine.paths import Band, Path
@@ -28,7 +29,8 @@ class _Cancellation:
     def __init__(
         self, band: Band, bins: np.ndarray, kept: np.ndarray, threshold: float, floor: float
     ) -> None:
-        self._band, self._bins, self._kept = band, bins, kept
+        self._exact, self._band = band, band._changed(rough=True)
+        self._bins, self._kept = bins, kept
         self._threshold, self._floor = threshold, floor
         looks = int(kept.any(axis=1).sum())
         self._detail_nats = as_rare(tuning.DETAIL_GAIN_NATS, looks)
@@ -50,25 +52,48 @@ class _Cancellation:
             first = fit_changes.new_path(self._band, self._bins, weights)
             if first.gain < max(self._threshold, self._unmistakable_nats):
                 return None
-        fit = self._grow(Fit(self._band, self._bins, weights, first.paths))
+        fit = self._descend(
+            Fit(self._band, self._bins, weights, first.paths), tuning.ROUGH_TOLERANCE_NATS
+        )
+        guessed = with_echoes(fit, max(self._threshold, self._further_nats), self._floor)
+        fit = self._grow(self._thinned(fit._moved(guessed)) if len(guessed) > 1 else fit)
         for paths in restarts(fit, weights, self._threshold):
             if self._path_steps > tuning.MOST_PATH_STEPS * tuning.RESTART_WORK_SHARE:
                 break
-            rival = self._grow(Fit(self._band, self._bins, weights, paths))
+            start = Fit(self._band, self._bins, weights, paths)
+            rival = self._grow(self._descend(start, tuning.ROUGH_TOLERANCE_NATS))
             rival.reweigh(fit.weights)
             if self._description_cost(rival) < self._description_cost(fit):
                 fit = rival
+        fit = Fit(self._exact.cut_at(fit.band.end), self._bins, fit.weights, fit.paths)
         self._whiten(fit)
         if doubtful and fit.strengths.max() < self._unmistakable_nats:
             return None
-        return descend(fit, tuning.FINAL_TOLERANCE_NATS, tuning.FINAL_STEPS)[0]
+        alone = len(fit.paths) == 1
+        tolerance = tuning.FINAL_TOLERANCE_NATS if alone else tuning.FINAL_JOINT_TOLERANCE_NATS
+        return descend(fit, tolerance, tuning.FINAL_STEPS)[0]
 
     def _description_cost(self, fit: Fit) -> float:
         details = fit.terms - len(fit.paths) + (fit.band.end < 1)
         return fit.cost + self._threshold * len(fit.paths) + self._detail_nats * details
 
+    def _thinned(self, fit: Fit) -> Fit:
+        """A guess fitted, less the paths that the others can stand in for by moving."""
+        self._whiten(fit)
+        fit = self._settle(fit)
+        while len(fit.paths) > 1:
+            costs, limit = fit._absorbed_costs(), max(self._further_nats, self._least_gain(fit))
+            index = int(costs.argmin())
+            if costs[index] > tuning.THINNING_DOUBT_RATIO * limit:
+                break
+            fewer = fit._moved(fit.paths[:index] + fit.paths[index + 1 :])
+            fewer = self._descend(fewer, tuning.TRIAL_TOLERANCE_NATS)
+            if fewer.cost - fit.cost > limit:
+                break
+            fit = fewer
+        return fit
+
     def _grow(self, fit: Fit) -> Fit:
-        fit = self._descend(fit, tuning.ROUGH_TOLERANCE_NATS)
         settled_power = np.inf
         while self._path_steps < tuning.MOST_PATH_STEPS and fit.terms < tuning.MOST_GAIN_TERMS:
             self._whiten(fit)
@@ -104,7 +129,7 @@ class _Cancellation:
         fit, steps = descend(fit, tolerance, limit)
         at_home = tuple(map(fit.band.home, fit.paths))
         if at_home != fit.paths:
-            rival, more = descend(Fit(fit.band, fit.bins, fit.weights, at_home), tolerance, limit)
+            rival, more = descend(fit._moved(at_home), tolerance, limit)
             steps += more + 1
             if rival.cost < fit.cost + self._detail_nats:
                 fit = rival
@@ -189,12 +214,12 @@ class _Cancellation:
         )
         refitted, still = ranked[:room], ranked[room:]
         paths = [*(fit.paths[n] for n in refitted), *changed]
+        if not still:
+            return self._descend(fit._moved(paths), tuning.TRIAL_TOLERANCE_NATS)
         rest = fit.bins - fit.signals[still].sum(axis=0)
         local = self._descend(Fit(fit.band, rest, fit.weights, paths), tuning.TRIAL_TOLERANCE_NATS)
-        if not still:
-            return local
         self._path_steps += len(kept) // 2
-        return Fit(fit.band, fit.bins, fit.weights, [*(fit.paths[n] for n in still), *local.paths])
+        return fit._moved([*(fit.paths[n] for n in still), *local.paths])
 
     def _distance_chips(self, one: Path, other: Path) -> float:
         if one.slot != other.slot:
@@ -216,7 +241,5 @@ class _Cancellation:
             path = fit.paths[index]
             simpler = [path._replace(order=path.order - 1)] if path.order else []
             paths = [*fit.paths[:index], *simpler, *fit.paths[index + 1 :]]
-            fit = self._descend(
-                Fit(fit.band, fit.bins, fit.weights, paths), tuning.TRIAL_TOLERANCE_NATS
-            )
+            fit = self._descend(fit._moved(paths), tuning.TRIAL_TOLERANCE_NATS)
         return fit

@@ -10,7 +10,6 @@ from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
-import scipy.fft
 
 from prach.host.refine import _tuning as tuning
 from prach.host.refine._tuning import MAX_OFFSET_HZ
@@ -124,7 +123,7 @@ def _fit_middle(
     if offset_bins:
         turns = offset_bins / points * np.arange(sequence.shape[1])
         sequence = sequence * np.exp(-2j * np.pi * turns)
-    spectra = scipy.fft.fft(sequence.reshape(wide.combining.branches, points))
+    spectra = np.fft.fft(sequence.reshape(wide.combining.branches, points))
     bins = spectra[:, (wide.cell.first_bin + wide.index) % points].astype(complex)
     late_s = wide.grid.rounding_s(wide.cell.starts[0].sequence_ts)
     bins *= np.exp(2j * np.pi * wide.index * late_s / wide.cell.format.symbol_s)

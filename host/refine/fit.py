@@ -7,12 +7,13 @@ its own in every branch.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from prach.host.refine import _tuning as tuning
-from prach.host.refine.paths import Band, Path
+from prach.host.refine.paths import Band, Path, _fading_shapes
 
 
 class Fit:
@@ -24,57 +25,68 @@ class Fit:
     def __init__(
         self, band: Band, bins: np.ndarray, weights: np.ndarray, paths: Sequence[Path]
     ) -> None:
-        self.band, self.bins, self.weights, self.paths = band, bins, weights, tuple(paths)
-        self._spectra = band.spectra(paths)
-        self._carriers = band.carriers(paths)
-        self.waves = band.to_time(self._spectra) * self._carriers
-        counts = [path.order + 1 for path in paths]
-        self.starts = np.cumsum([0, *counts[:-1]])  # each path's first amplitude
-        self._owners = np.repeat(np.arange(len(paths)), counts)
-        self._shapes = band.fading_shapes[np.arange(len(self._owners)) - self.starts[self._owners]]
+        self._place(band, paths)
+        self._solve(_Whitened.of(bins, weights))
+
+    def _moved(self, paths: Sequence[Path]) -> "Fit":
+        """The fit of other paths to the same bins."""
+        fit = Fit.__new__(Fit)
+        fit._place(self.band, paths)
+        fit._solve(self._whitened)
+        return fit
+
+    def _place(self, band: Band, paths: Sequence[Path]) -> None:
+        self.band, self.paths = band, tuple(paths)
+        self._offsets = np.array([path.offset_bins for path in paths])
+        # Nearly every fit takes a step, so the waves' changes with lag share their transform.
+        waves = band.to_time(band.spectra(paths) * band._by_lag)[:, None] * band.carriers(paths)
+        self.waves, self._waves_by_lag = waves
+        self.starts, self._owners, self._orders = _terms(tuple(path.order for path in paths))
         self.terms = len(self._owners)
         self._fades = self.terms > len(paths)
-        self._atoms = band.to_bins(
-            self.waves[:, self._owners] * self._shapes if self._fades else self.waves
-        )
-        self._offsets = np.array([path.offset_bins for path in self.paths])
-        self._solve()
+        if self._fades:
+            shaped = self.waves.take(self._owners, axis=1)
+            shaped *= _complex_shapes(band.points, band.max_order).take(self._orders, axis=0)
+        self._atoms = band.to_bins(shaped if self._fades else self.waves)
 
-    def _solve(self) -> None:
-        self._columns = self._atoms * self.weights[:, None]
-        whitened = self.bins * self.weights
-        # A path is not expected to hold more than the band's energy, so two cannot cancel wildly.
-        ridge = (energies(self.weights) / (energies(whitened) + 1))[:, None] + tuning.TINY_POWER
-        adjoint = self._columns.conj()
-        gram = adjoint @ self._columns.swapaxes(1, 2)
-        diagonal = np.einsum("bkk->bk", gram)
-        diagonal += ridge + tuning.GAIN_RIDGE_SHARE * diagonal.real
+    def _solve(self, whitened: "_Whitened") -> None:
+        self._whitened = whitened
+        self.bins, self.weights = whitened.bins, whitened.weights
+        self._columns = self._atoms * whitened.scale
+        self._adjoint = self._columns.conj()
+        gram = self._adjoint @ self._columns.swapaxes(1, 2)
+        diagonal = gram.reshape(len(gram), -1)[:, :: self.terms + 1]
+        diagonal += whitened.ridge + tuning.GAIN_RIDGE_SHARE * diagonal.real
         self._inverse = np.linalg.inv(gram)
-        self.amplitudes = (self._inverse @ (adjoint @ whitened[:, :, None]))[:, :, 0]
-        self.residual = self.bins - (self.amplitudes[:, None] @ self._atoms)[:, 0]
+        amplitudes = self._inverse @ (self._adjoint @ whitened.values[:, :, None])
+        self.amplitudes = amplitudes[:, :, 0]
+        self._misfit = whitened.values - (amplitudes.swapaxes(1, 2) @ self._columns)[:, 0]
         self.cost = (
-            _energy(self.residual * self.weights)
-            + _energy(np.sqrt(ridge) * self.amplitudes)
-            + _energy(self._offsets / self.band.prior_bins) / 2
+            _energy(self._misfit)
+            + float(np.vdot(self.amplitudes, whitened.ridge * self.amplitudes).real)
+            + float(self._offsets @ self._offsets) / self.band.prior_bins**2 / 2
         )
 
     def reweigh(self, weights: np.ndarray) -> None:
         """Solves the amplitudes again in place, for new noise weights."""
-        self.weights = weights
-        for stale in ("signals", "envelopes", "_normal_equations"):
+        for stale in ("residual", "signals", "strengths", "envelopes", "_normal_equations"):
             vars(self).pop(stale, None)
-        self._solve()
+        self._solve(_Whitened.of(self.bins, weights))
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """What the paths leave of the bins."""
+        return self.bins - (self.amplitudes[:, None] @ self._atoms)[:, 0]
 
     @cached_property
     def signals(self) -> np.ndarray:
         """(path, branch, bin): what each path contributes."""
-        terms = (self.amplitudes[:, :, None] * self._atoms).swapaxes(0, 1)
-        return np.add.reduceat(terms, self.starts) if self._fades else terms
+        return (self._mixing(self.terms, np.arange(self.terms)) @ self._atoms).swapaxes(0, 1)
 
-    @property
+    @cached_property
     def strengths(self) -> np.ndarray:
         """Each path's energy over the noise, summed over the branches."""
-        return energies(self.signals * self.weights).sum(axis=1)
+        return energies(self.signals * self._whitened.scale[:, 0]).sum(axis=1)
 
     @property
     def powers(self) -> np.ndarray:
@@ -85,31 +97,39 @@ class Fit:
     @cached_property
     def envelopes(self) -> np.ndarray:
         """(branch, path, time): each path's complex gain, apart from its carrier."""
-        mixing = np.zeros((len(self.bins), len(self.paths), self.terms), complex)
-        mixing[:, self._owners, np.arange(self.terms)] = self.amplitudes
-        return mixing @ self._shapes
+        shapes = _complex_shapes(self.band.points, self.band.max_order)
+        return self._mixing(len(shapes), self._orders) @ shapes
+
+    def _mixing(self, count: int, columns: np.ndarray) -> np.ndarray:
+        """(branch, path, column), with each term's amplitude in its path's row."""
+        mixing = np.zeros((len(self.bins), len(self.paths), count), complex)
+        mixing[:, self._owners, columns] = self.amplitudes
+        return mixing
 
     @cached_property
     def _normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
         """Curvature and downhill slope of half the cost, in all lags and then all offsets."""
         band, count = self.band, len(self.paths)
-        by_lag = band.to_time(self._spectra * (-2j * np.pi * band.frequencies)) * self._carriers
-        changes = np.array([by_lag, self.waves * (2j * np.pi * band.times)])
+        changes = np.concatenate([self._waves_by_lag, self.waves * band._by_offset], axis=1)
         if self._fades:
-            changes = band.to_bins(changes * self.envelopes)
+            changes = changes.reshape(len(changes), 2, count, -1) * self.envelopes[:, None]
+            slopes = band.to_bins(changes.reshape(len(changes), 2 * count, -1))
         else:  # the branches can share the transforms
-            changes = band.to_bins(changes) * self.amplitudes[:, :, None]
-        slopes = np.concatenate(changes, axis=1) * self.weights[:, None]
-        overlap = self._columns.conj() @ slopes.swapaxes(1, 2)
-        adjoint = slopes.conj()
-        absorbed = overlap.conj().swapaxes(1, 2) @ self._inverse @ overlap
-        curvature = (adjoint @ slopes.swapaxes(1, 2) - absorbed).real.sum(axis=0)
-        prior = 0.5 / np.repeat([tuning.LAG_PRIOR_CHIPS, band.prior_bins], count) ** 2
-        downhill = (adjoint @ (self.residual * self.weights)[:, :, None]).real.sum(axis=(0, 2))
-        downhill[count:] -= prior[count:] * self._offsets
-        return curvature + np.diag(
-            prior + tuning.CURVATURE_RIDGE_SHARE * curvature.diagonal()
-        ), downhill
+            amplitudes = np.concatenate([self.amplitudes, self.amplitudes], axis=1)
+            slopes = band.to_bins(changes) * amplitudes[:, :, None]
+        slopes *= self._whitened.scale
+        overlap = self._adjoint @ slopes.swapaxes(1, 2)
+        self._shifts = self._inverse @ overlap  # of each amplitude, against each move
+        absorbed = overlap.conj().swapaxes(1, 2) @ self._shifts
+        parts = slopes.view(float)  # their products are the real parts, at half the cost
+        curvature = (parts @ parts.swapaxes(1, 2) - absorbed.real).sum(axis=0)
+        downhill = (parts @ self._misfit.view(float)[:, :, None]).sum(axis=(0, 2))
+        diagonal, offset_prior = curvature.ravel()[:: 2 * count + 1], 0.5 / band.prior_bins**2
+        diagonal *= 1 + tuning.CURVATURE_RIDGE_SHARE
+        diagonal[:count] += 0.5 / tuning.LAG_PRIOR_CHIPS**2
+        diagonal[count:] += offset_prior
+        downhill[count:] -= offset_prior * self._offsets
+        return curvature, downhill
 
     @property
     def covariance(self) -> np.ndarray:
@@ -121,32 +141,83 @@ class Fit:
         """For each term, the rise in cost if it were zero and the others made up for it."""
         return (np.abs(self.amplitudes) ** 2 / np.einsum("bkk->bk", self._inverse).real).sum(axis=0)
 
+    def _absorbed_costs(self) -> np.ndarray:
+        """For each path, the rise in cost if it were gone and the others also moved to make up.
+
+        It is linear in their moves, and takes the first term of a fading path for all of it.
+        """
+        count, curvature = len(self.paths), self._normal_equations[0]
+        deviations = np.sqrt(np.einsum("bkk->bk", self._inverse).real)[:, self.starts]
+        amplitudes = (self.amplitudes[:, self.starts] / deviations).T  # (path, branch)
+        shifts = (self._shifts[:, self.starts] / deviations[:, :, None]).swapaxes(0, 1)
+        others = np.arange(2 * count) % count != np.arange(count)[:, None]
+        shifts = shifts * others[:, None]
+        systems = (
+            curvature * others[:, None] * others[:, :, None] + np.eye(2 * count) * ~others[:, None]
+        )
+        systems += (shifts.conj().swapaxes(1, 2) @ shifts).real
+        pulls = np.vecdot(shifts, amplitudes[:, :, None], axis=1).real
+        moves = np.linalg.solve(systems, pulls[:, :, None])[:, :, 0]
+        return energies(amplitudes) - np.vecdot(pulls, moves)
+
     def step(self, damping: float) -> tuple[list[Path], float]:
         """The paths after one step, and the drop in cost that it promises."""
         curvature, downhill = self._normal_equations
         count, limit = len(self.paths), self.band.max_offset_bins
         # A fading polynomial already describes a change of offset.
-        free = np.array(
-            [True] * count
-            + [
-                not path.order and (abs(path.offset_bins) < limit or pull * path.offset_bins < 0)
-                for path, pull in zip(self.paths, downhill[count:], strict=True)
-            ]
-        )
-        system = curvature[free][:, free]
-        step = np.zeros(2 * count)
-        step[free] = np.linalg.solve(system + damping * np.diag(system.diagonal()), downhill[free])
-        promise = float(step @ downhill)
-        step *= tuning.MOST_STEP_CHIPS_OR_BINS / max(
-            np.abs(step).max(), tuning.MOST_STEP_CHIPS_OR_BINS
-        )
-        offsets = np.clip(self._offsets + step[count:], -limit, limit)
-        return [
-            Path(path.slot, path.lag_chips + lag_step, offset, path.order)
-            for path, lag_step, offset in zip(
-                self.paths, step[:count].tolist(), offsets.tolist(), strict=True
+        free = [*range(count)] + [
+            count + n
+            for n, (path, pull) in enumerate(
+                zip(self.paths, downhill[count:].tolist(), strict=True)
             )
-        ], promise
+            if not path.order and (abs(path.offset_bins) < limit or pull * path.offset_bins < 0)
+        ]
+        system, pulls = curvature.take(free, 0).take(free, 1), downhill.take(free)
+        system.ravel()[:: len(free) + 1] *= 1 + damping
+        solved = np.linalg.solve(system, pulls)
+        steps = dict(zip(free, solved.tolist(), strict=True))
+        most = tuning.MOST_STEP_CHIPS_OR_BINS
+        share = most / max(most, *map(abs, steps.values()))
+        return [
+            Path(
+                slot,
+                lag_chips + share * steps[n],
+                min(max(offset_bins + share * steps.get(count + n, 0.0), -limit), limit),
+                order,
+            )
+            for n, (slot, lag_chips, offset_bins, order) in enumerate(self.paths)
+        ], float(solved @ pulls)
+
+
+class _Whitened(NamedTuple):
+    """What all fits to the same bins and weights share."""
+
+    bins: np.ndarray
+    weights: np.ndarray
+    scale: np.ndarray  # (branch, 1, bin): the weights as complex numbers, which multiply faster
+    values: np.ndarray
+    ridge: np.ndarray
+
+    @classmethod
+    def of(cls, bins: np.ndarray, weights: np.ndarray) -> "_Whitened":
+        scale = weights.astype(complex)
+        values = bins * scale
+        # A path is not expected to hold more than the band's energy, so two cannot cancel wildly.
+        ridge = (energies(weights) / (energies(values) + 1))[:, None] + tuning.TINY_POWER
+        return cls(bins, weights, scale[:, None], values, ridge)
+
+
+@lru_cache(maxsize=256)
+def _terms(orders: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each path's first term, and each term's path and order."""
+    counts = np.add(orders, 1)
+    starts, owners = np.cumsum(counts) - counts, np.repeat(np.arange(len(orders)), counts)
+    return starts, owners, np.arange(len(owners)) - starts[owners]
+
+
+@cache
+def _complex_shapes(points: int, order: int) -> np.ndarray:
+    return _fading_shapes(points, order).astype(complex)
 
 
 def descend(fit: Fit, tolerance: float, max_steps: int) -> tuple[Fit, int]:
@@ -156,7 +227,7 @@ def descend(fit: Fit, tolerance: float, max_steps: int) -> tuple[Fit, int]:
         paths, promise = fit.step(damping)
         if promise < tolerance:
             return fit, steps
-        trial = Fit(fit.band, fit.bins, fit.weights, paths)
+        trial = fit._moved(paths)
         if trial.cost < fit.cost:
             fit, damping = trial, damping / tuning.DAMPING_FALL_RATIO
         else:
@@ -166,7 +237,7 @@ def descend(fit: Fit, tolerance: float, max_steps: int) -> tuple[Fit, int]:
 
 def energies(values: np.ndarray) -> np.ndarray:
     """The squared magnitudes, summed along the last axis."""
-    return (values.real**2 + values.imag**2).sum(axis=-1)
+    return np.vecdot(values, values).real
 
 
 def _energy(values: np.ndarray) -> float:

@@ -1,15 +1,18 @@
 """Ways to explain more of a residual, each with a quick estimate of the drop in cost."""
 
 from functools import lru_cache
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from prach.host.refine import _tuning as tuning
 from prach.host.refine.fit import Fit, energies
 from prach.host.refine.paths import Band, Path, legendre_rows
 from prach.model import zadoff_chu
+from prach.model._correlator import Correlator, combined_power
+
+_NEIGHBOURS = np.array([[-1], [0], [1]])
 
 
 class FitChange(NamedTuple):
@@ -44,31 +47,40 @@ def new_path(band: Band, residual: np.ndarray, weights: np.ndarray) -> FitChange
 def _strongest_correlation(band: Band, weighed: np.ndarray) -> tuple[float, Path]:
     length = band.lags.length
     count = 2 << length.bit_length()
-    conjugates = _conjugates(band.cell.roots, length)
-    power = np.zeros((len(conjugates), count), np.float32)
-    for branch in weighed:
-        products = (branch * conjugates).astype(np.complex64)
-        power += np.abs(scipy.fft.ifft(products, count, norm="forward")) ** 2
-    slots, points = np.divmod(np.flatnonzero(power >= tuning.GRID_KEPT_SHARE * power.max()), count)
-    before, top, after = (np.sqrt(power[slots, (points + k) % count]) for k in (-1, 0, 1))
+    conjugates, correlator = _correlators(band.cell.roots, length)
+    every = np.arange(len(conjugates))
+    single = weighed.astype(np.complex64)[None]
+    if len(every) > 1:  # a coarser grid rules out most roots
+        highest = correlator.highest(single)[0]
+        every = np.flatnonzero(highest >= tuning.COARSE_KEPT_SHARE * highest.max())
+    powers = combined_power(correlator.shifted(single, every, (0.0, 0.5)))
+    power = powers.swapaxes(1, 2).reshape(len(every), count)
+    rows, points = np.divmod(np.flatnonzero(power >= tuning.GRID_KEPT_SHARE * power.max()), count)
+    before, top, after = np.sqrt(power[rows, (points + _NEIGHBOURS) % count])
     bend = np.maximum(2 * top - before - after, tuning.TINY_AMPLITUDE)
-    shifts = np.clip((after - before) / (2 * bend), -0.5, 0.5)
-    best = np.argmax(top + (after - before) * shifts / 4)
-    slot, lag_chips = int(slots[best]), (int(points[best]) + float(shifts[best])) * length / count
-    matches = weighed @ (conjugates[slot] * np.exp(2j * np.pi * lag_chips * band.frequencies))
+    shifts = np.minimum(np.maximum((after - before) / (2 * bend), -0.5), 0.5)
+    best = (top + (after - before) * shifts / 4).argmax()
+    slot, point = int(every[rows[best]]), int(points[best]) + float(shifts[best])
+    lag_chips = point * length / count
+    matches = weighed @ (conjugates[slot] * band._lag_ramps.at([-lag_chips])[0])
     return float(energies(matches)), Path(slot, lag_chips)
 
 
 def split_path(fit: Fit) -> FitChange:
     """Two paths in place of the one whose gain tilts or bends most across the band."""
-    signals, shapes = fit.signals * fit.weights, _spread_shapes(fit.band.lags.length)
-    matches = (signals.conj() * (fit.residual * fit.weights)) @ shapes.T
-    norms = np.abs(signals) ** 2 @ shapes.T**2
-    gains = (np.abs(matches) ** 2 / (norms + tuning.TINY_POWER)).sum(axis=(1, 2))
+    gains = _split_gains(fit.signals * fit.weights, fit.residual * fit.weights)
     index = int(gains.argmax())
     path = fit.paths[index]
     pair = (path._replace(lag_chips=path.lag_chips + side * tuning.SPLIT_CHIPS) for side in (-1, 1))
     return FitChange(gains[index], (index,), tuple(pair))
+
+
+def _split_gains(signals: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """For each whitened (branch, bin) of `signals`."""
+    shapes = _spread_shapes(signals.shape[-1])
+    matches = (signals.conj() * residual) @ shapes.T
+    norms = np.abs(signals) ** 2 @ shapes.T**2
+    return (np.abs(matches) ** 2 / (norms + tuning.TINY_POWER)).sum(axis=(1, 2))
 
 
 def fade_paths(fit: Fit) -> FitChange:
@@ -84,23 +96,18 @@ def fade_paths(fit: Fit) -> FitChange:
     source = fit.paths[index]
     members = tuple(n for n, path in enumerate(fit.paths) if band.lags.within_spread(path, source))
     # Paths that could not fade will have strained their offsets to imitate it.
-    powers = fit.powers[list(members)]
-    shared = np.average(
-        [fit.paths[n].offset_bins for n in members], weights=powers + tuning.TINY_POWER
+    paths = [fit.paths[n] for n in members]
+    powers = (fit.powers[list(members)] + tuning.TINY_POWER).tolist()
+    shared, most = (
+        fmean([path.offset_bins for path in paths], powers),
+        tuning.ECHO_OFFSET_SPREAD_BINS,
     )
     faded = tuple(
-        fit.paths[n]._replace(
-            order=max(order, fit.paths[n].order),
-            offset_bins=float(
-                np.clip(
-                    fit.paths[n].offset_bins - shared,
-                    -tuning.ECHO_OFFSET_SPREAD_BINS,
-                    tuning.ECHO_OFFSET_SPREAD_BINS,
-                )
-                + shared
-            ),
+        path._replace(
+            order=max(order, path.order),
+            offset_bins=shared + min(max(path.offset_bins - shared, -most), most),
         )
-        for n in members
+        for path in paths
     )
     return FitChange(gains[index, order], members, faded)
 
@@ -108,23 +115,31 @@ def fade_paths(fit: Fit) -> FitChange:
 def cut_end(fit: Fit) -> tuple[float, float]:
     """The drop in cost if the recording stopped early, and the share of its last symbol held."""
     band = fit.band
-    folds, stretches, _, _ = band.combining
-    last = slice(stretches - 1, None, stretches)
+    last = slice(band.combining.stretches - 1, None, band.combining.stretches)
     residual, weights = fit.residual[last], fit.weights[last]
-    left = band.to_time(residual * weights)
-    lost = band.to_time((fit.bins[last] - residual) * weights) / folds
-    gains = np.cumsum((np.abs(left) ** 2 - np.abs(left + lost) ** 2).sum(axis=0)[::-1])
-    # The amplitudes have sunk to meet the cut, and would rise again.
-    losses = np.cumsum((np.abs(lost) ** 2).sum(axis=0)[::-1])
-    gains += losses**2 / (losses[-1] + tuning.TINY_POWER)
+    left, heard = band.to_time(np.array([residual, fit.bins[last] - residual]) * weights)
+    gains = _cut_gains(band, left, heard)
+    points = int(gains.argmax())
+    return gains[points], 1 - (points + 1) / band.points
+
+
+def _cut_gains(band: Band, left: np.ndarray, heard: np.ndarray) -> np.ndarray:
+    """For 1, 2... points lost, from the whitened residual and signal as (..., branch, time)."""
+    folds = band.combining.folds
     least = tuning.LEAST_HELD_REPEAT_SHARE if folds > 1 else tuning.LEAST_HELD_SHARE
-    points = int(gains[: round((1 - least) * band.points)].argmax())
-    return gains[points] / band.points, 1 - (points + 1) / band.points
+    tail = slice(None, -1 - round((1 - least) * band.points), -1)
+    total = energies(heard).sum(axis=-1, keepdims=True) / folds**2
+    left, lost = left[..., tail], heard[..., tail] * (1 / folds)
+    losses = (np.abs(lost) ** 2).sum(axis=-2).cumsum(axis=-1)
+    overlaps = (left * lost.conj()).real.sum(axis=-2).cumsum(axis=-1)
+    # The amplitudes have sunk to meet the cut, and would rise again.
+    return (losses * (losses / (total + tuning.TINY_POWER) - 1) - 2 * overlaps) / band.points
 
 
 @lru_cache(maxsize=8)
-def _conjugates(roots: tuple[int, ...], length: int) -> np.ndarray:
-    return np.conj([zadoff_chu.spectrum(root, 0, length) for root in roots])
+def _correlators(roots: tuple[int, ...], length: int) -> tuple[np.ndarray, Correlator]:
+    conjugates = np.conj([zadoff_chu.spectrum(root, 0, length) for root in roots])
+    return conjugates, Correlator(roots, length, 0, 1 << length.bit_length())
 
 
 @lru_cache(maxsize=2)

@@ -15,7 +15,7 @@ from prach.host.refine.fit_changes import offsets_tried
 from prach.host.refine.folding import PathArrival, fold
 from prach.host.refine.ghosts import without_ghosts
 from prach.host.refine.noise import steady_share
-from prach.host.refine.paths import Band
+from prach.host.refine.paths import Band, Path
 from prach.model.combining import Combining
 from prach.model.threshold import threshold_ratio
 
@@ -103,15 +103,21 @@ def _arrivals(fit: Fit, noise: float) -> list[PathArrival]:
     powers, strengths = fit.powers, fit.strengths
     arrivals = []
     for n, path in enumerate(fit.paths):
-        lag_chips, offset_variance = path.lag_chips, covariance[count + n, count + n]
-        # Where a root ties delay to offset, noise in the offset would spoil the delay.
-        if (
-            not path.order
-            and path.offset_bins**2 < tuning.REAL_OFFSET_SIGMAS**2 * offset_variance * noise
-        ):
-            lag_chips -= covariance[n, count + n] / offset_variance * path.offset_bins
-        sigma_chips = math.sqrt(abs(covariance[n, n]) * noise)
+        variances = covariance[n, n], covariance[n, count + n], covariance[count + n, count + n]
+        lag_chips, sigma_chips = _timing(path, *variances, noise)
         arrivals.append(
             PathArrival(path.slot, lag_chips, sigma_chips, powers[n], strengths[n], path.order > 0)
         )
     return arrivals
+
+
+def _timing(
+    path: Path, lag_variance: float, covariance: float, offset_variance: float, noise: float
+) -> tuple[float, float]:
+    """A path's lag and its deviation, from variances for a whitened noise of 1."""
+    lag_chips = path.lag_chips
+    # Where a root ties delay to offset, noise in the offset would spoil the delay.
+    doubtful = path.offset_bins**2 < tuning.REAL_OFFSET_SIGMAS**2 * offset_variance * noise
+    if doubtful and not path.order:
+        lag_chips -= covariance / offset_variance * path.offset_bins
+    return lag_chips, math.sqrt(abs(lag_variance) * noise)

@@ -50,6 +50,11 @@ class Lags:
         """The preamble whose window holds this lag, if there is one."""
         return self.cell.preamble_at(slot, lag_chips * self.chip_s)
 
+    def _delay_chips(self, preamble: int, lag_chips: float) -> float:
+        """`cell.delay_s` in chips, with no look at the cell's format."""
+        middle = self.cell.window_chips / 2 - self.cell.early_chips
+        return middle + self.wrap(lag_chips + self.cell.preamble(preamble).shift_chips - middle)
+
     def within_spread(self, one: Placed, other: Placed) -> bool:
         """Whether the two are on one root, and near enough to be echoes of each other."""
         return one.slot == other.slot and abs(self.gap(one, other)) < self.spread_chips

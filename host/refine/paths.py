@@ -7,12 +7,10 @@ the burst does not fill the sequence, and a low-order polynomial where it fades.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-from numpy.polynomial.legendre import legvander
 
 from prach.host.refine import _tuning as tuning
 from prach.host.refine._tuning import OFFSET_PRIOR_HZ
@@ -20,13 +18,15 @@ from prach.host.refine.lags import Lags
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
 from prach.model.combining import SINGLE, Combining
+from prach.model.formats import Format
 from prach.model.tables import BASIC_RATE_HZ
 from prach.model.timing import SampleGrid
 
 
 def legendre_rows(x: np.ndarray, order: int) -> np.ndarray:
     """Polynomials 0 to `order` over -1/2 to 1/2, each with a mean square of 1."""
-    return np.ascontiguousarray((legvander(2 * x, order) * np.sqrt(2 * np.arange(order + 1) + 1)).T)
+    rows = np.polynomial.legendre.legvander(2 * x, order) * np.sqrt(2 * np.arange(order + 1) + 1)
+    return np.ascontiguousarray(rows.T)
 
 
 class Path(NamedTuple):
@@ -50,43 +50,48 @@ class Band:
     margin: int = 0
     prior_hz: float = OFFSET_PRIOR_HZ
     span: tuple[float, float] | None = None  # see `refine`
+    rough: bool = False  # see `points`
 
     @cached_property
     def lags(self) -> Lags:
         """The cell's circle of lags."""
         return Lags.of(self.cell)
 
-    @property
+    @cached_property
     def reach(self) -> int:
         """The whole subcarriers of offset that leave a phone its name."""
         return self.combining.images // 2
 
-    @property
+    @cached_property
     def prior_bins(self) -> float:
         """The standard deviation of the prior on a path's carrier offset."""
         return self.reach + self.prior_hz / self.cell.format.spacing_hz
 
-    @property
+    @cached_property
     def max_offset_bins(self) -> float:
         """The largest carrier offset that a path may have."""
         return self.reach + tuning.OFFSET_BEYOND_BINS
 
-    @property
+    @cached_property
     def max_order(self) -> int:
         """The highest order of fading polynomial that a symbol is long enough to need."""
         return round(self.cell.format.symbol_s / tuning.FADING_ORDER_S)
 
     @cached_property
     def points(self) -> int:
-        """Over twice the band, so that leakage wraps round only where the samples' own does."""
-        return min(2 << self.lags.length.bit_length(), self.grid.symbol_samples)
+        """Over twice the band, so that leakage wraps round only where the samples' own does.
 
-    @property
+        A `rough` band has half as many. What then wraps round is at least 37 dB under its path,
+        and spread over too many lags to be taken for another.
+        """
+        return min((2 - self.rough) << self.lags.length.bit_length(), self.grid.symbol_samples)
+
+    @cached_property
     def times(self) -> np.ndarray:
         """In symbols, from the middle of one."""
         return _times(self.points)
 
-    @property
+    @cached_property
     def fading_shapes(self) -> np.ndarray:
         """(order, time): the polynomials from which a fading gain is made."""
         return _fading_shapes(self.points, self.max_order)
@@ -114,29 +119,59 @@ class Band:
 
     def cut_at(self, end: float) -> "Band":
         """The same band, where the recording holds only the share `end` of the last symbol."""
-        return replace(self, end=end)
+        return self if end == self.end else replace(self, end=end)
+
+    def _changed(self, rough: bool) -> "Band":
+        return _shared(replace(self, rough=rough))
+
+    @cached_property
+    def _retard(self) -> np.ndarray:
+        return self._advance.conj()
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        """(slot, bin)."""
+        length = self.lags.length
+        roots = np.array([zadoff_chu.spectrum(root, 0, length) for root in self.cell.roots])
+        return roots[:, self.index % length]
+
+    @cached_property
+    def _by_lag(self) -> np.ndarray:
+        """(derivative, 1, bin): factors that give a spectrum, and its change for each chip."""
+        return np.array([np.ones(len(self.index)), -2j * np.pi * self.frequencies])[:, None]
+
+    @cached_property
+    def _by_offset(self) -> np.ndarray:
+        """The factor that gives a waveform's change for each bin of offset."""
+        return 2j * np.pi * self.times
+
+    @cached_property
+    def _lag_ramps(self) -> "_Ramps":
+        return _Ramps(-self.frequencies)
+
+    @cached_property
+    def _offset_ramps(self) -> "_Ramps":
+        return _Ramps(self.times)
 
     def to_time(self, bins: np.ndarray) -> np.ndarray:
         """The waveform of these bins at `times`, along the last axis."""
-        return scipy.fft.ifft(bins * self._advance, self.points, norm="forward")
+        # numpy transforms several rows at once only if it has no padding to do.
+        padded = np.zeros((*bins.shape[:-1], self.points), complex)
+        np.multiply(bins, self._advance, out=padded[..., : len(self.index)])
+        return np.fft.ifft(padded, norm="forward", out=padded)
 
     def to_bins(self, samples: np.ndarray) -> np.ndarray:
         """The inverse of `to_time`. What lies outside the band is dropped."""
-        bins = scipy.fft.fft(samples, norm="forward")[..., : len(self.index)]
-        return bins * self._advance.conj()
+        return np.fft.fft(samples, norm="forward")[..., : len(self.index)] * self._retard
 
     def spectra(self, paths: Sequence[Path]) -> np.ndarray:
         """(path, bin) as sent and delayed, before the envelope."""
-        length = self.lags.length
-        roots = np.array([zadoff_chu.spectrum(self.cell.roots[p.slot], 0, length) for p in paths])
-        if self.margin:
-            roots = roots[:, self.index % length]
-        lags_chips = np.array([path.lag_chips for path in paths])
-        return roots * _ramps(-lags_chips, self.frequencies)
+        ramps = self._lag_ramps.at([path.lag_chips for path in paths])
+        return self._roots.take([path.slot for path in paths], axis=0) * ramps
 
     def carriers(self, paths: Sequence[Path]) -> np.ndarray:
         """(branch, path, time) envelopes without fading. One row serves branches that are alike."""
-        carriers = _ramps(np.array([path.offset_bins for path in paths]), self.times)[None]
+        carriers = self._offset_ramps.at([path.offset_bins for path in paths])[None]
         for n, path in enumerate(paths):
             if (gate := self._gate(path)) is not None:
                 if len(gate) > len(carriers):
@@ -177,20 +212,32 @@ class Band:
         folds = self.combining.folds
         return np.exp(2j * np.pi * offset_bins * (np.arange(folds) - (folds - 1) / 2))
 
+    @cached_property
+    def _prefix_symbols(self) -> float:
+        occasion = self.cell.starts[self.number]
+        return (occasion.sequence_ts - occasion.burst_ts) / BASIC_RATE_HZ / self._format.symbol_s
+
+    @cached_property
+    def _format(self) -> Format:
+        return self.cell.format
+
+    def _filled(self, path: Path) -> tuple[float, float]:
+        """When its burst begins and ends, in symbols from the sequence's start."""
+        format, lags = self._format, self.lags
+        preamble = lags.preamble(path.slot, path.lag_chips)
+        delay = self._late_symbols
+        if preamble is not None:
+            delay += lags._delay_chips(preamble, path.lag_chips) / lags.length
+        held = format.repeats - 1 + self.end
+        start, end = self.span or (delay - self._prefix_symbols, format.repeats + delay)
+        return min(start, held - tuning.LEAST_GATE_SYMBOLS), min(end, held)
+
     def _gate(self, path: Path) -> np.ndarray | None:
         """(branch, time), or None where the burst fills the sequence.
 
         An early burst ends too soon, and one later than the cyclic prefix starts too late.
         """
-        format, occasion = self.cell.format, self.cell.starts[self.number]
-        preamble = self.lags.preamble(path.slot, path.lag_chips)
-        delay = self._late_symbols
-        if preamble is not None:
-            delay += self.cell.delay_s(preamble, path.lag_chips * format.chip_s) / format.symbol_s
-        prefix = (occasion.sequence_ts - occasion.burst_ts) / BASIC_RATE_HZ / format.symbol_s
-        held = format.repeats - 1 + self.end
-        start, end = self.span or (delay - prefix, format.repeats + delay)
-        start, end = min(start, held - tuning.LEAST_GATE_SYMBOLS), min(end, held)
+        format, (start, end) = self._format, self._filled(path)
         if start <= 0 and end >= format.repeats:
             return None
         times = np.arange(format.repeats)[:, None] + 0.5 + self.times
@@ -200,6 +247,12 @@ class Band:
             shares = self._fold_phasors(path.offset_bins) / folds / self.fold_gain(path.offset_bins)
             gate = shares @ gate.reshape(stretches, folds, -1)
         return np.tile(gate, (antennas, 1)) if stretches > 1 else gate
+
+
+@lru_cache(maxsize=32)
+def _shared(band: Band) -> Band:
+    """An equal band that may have worked out its tables already."""
+    return band
 
 
 @cache
@@ -212,12 +265,15 @@ def _fading_shapes(points: int, order: int) -> np.ndarray:
     return legendre_rows(_times(points), order)
 
 
-def _ramps(rates: np.ndarray, steps: np.ndarray) -> np.ndarray:
+class _Ramps:
     """exp(2 pi i rate step) for evenly spaced steps; products cost far less than exponentials."""
-    block = tuning.RAMP_BLOCK_POINTS
-    turns = 2j * np.pi * rates[:, None]
-    ramps = (
-        np.exp(turns * steps[::block])[:, :, None]
-        * np.exp(turns * (steps[:block] - steps[0]))[:, None, :]
-    )
-    return ramps.reshape(len(rates), -1)[:, : len(steps)]
+
+    def __init__(self, steps: np.ndarray) -> None:
+        block, self._count = tuning.RAMP_BLOCK_POINTS, len(steps)
+        self._phases = 2j * np.pi * np.concatenate([steps[:block] - steps[0], steps[::block]])
+
+    def at(self, rates: Sequence[float] | np.ndarray) -> np.ndarray:
+        """(rate, step)."""
+        block, factors = tuning.RAMP_BLOCK_POINTS, np.exp(np.multiply.outer(rates, self._phases))
+        ramps = factors[:, block:, None] * factors[:, None, :block]
+        return ramps.reshape(len(factors), -1)[:, : self._count]
