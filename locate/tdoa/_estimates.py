@@ -19,7 +19,7 @@ from prach.locate.tdoa.solver import centred
 
 _GAUSSIAN_RADII = 0.1  # a fix with a larger sigma, in radii of the network, is no Gaussian
 _IGNORED_SHARE = 0.2  # of the mass outside the region: the thinnest cells, which shape nothing
-_MEDIAN_STEPS = 6
+_MEDIAN_STEPS = 7
 _LAYERS = np.linspace(-7, 7, 8) / 16  # heights within a cell
 # Two islands are rivals if the lesser has this share, and they lie this many of their radii apart.
 _RIVAL_SHARE, _RIVAL_RADII, _RIDGE_NATS = 0.15, 5.0, 1.0
@@ -82,9 +82,14 @@ def _from_posterior(
 ) -> list[Estimate | None]:
     likelihood = Likelihood(network, arrivals, [terrain])
     cells, masses, _ = posterior(likelihood)
+    table = np.array([*cells, likelihood.ups_m(*cells[:2], cells.level), masses])
+    # Thickest first, up to as many as the region and the ellipse can need.
+    table = np.take_along_axis(table, np.argsort(-masses / cells.width_m**2)[None], 2)
+    enough = 1 - _IGNORED_SHARE * (1 - confidence)
+    counts = (np.cumsum(table[-1], axis=1) < enough).sum(axis=1) + 1
     summaries = [
-        _summary(likelihood, Cells(*(values[row] for values in cells)), masses[row], confidence)
-        for row in range(len(arrivals))
+        _summary(likelihood, table[:, row, :count], confidence)
+        for row, count in enumerate(counts.tolist())
     ]
     lateness_m = np.zeros(arrivals.heard.shape)
     best_m = np.array([points_m[0] for points_m, _, _ in summaries])
@@ -115,19 +120,16 @@ def _from_posterior(
 
 
 def _summary(
-    likelihood: Likelihood, cells: Cells, masses: np.ndarray, confidence: float
+    likelihood: Likelihood, table: np.ndarray, confidence: float
 ) -> tuple[np.ndarray, np.ndarray, DensityContours]:
-    order = np.argsort(-masses / cells.width_m**2)
-    enough = 1 - _IGNORED_SHARE * (1 - confidence)
-    kept = order[: np.searchsorted(np.cumsum(masses[order]), enough) + 1]
-    cells, masses = Cells(*(values[kept] for values in cells)), masses[kept]
-    points_m = np.column_stack([*cells[:2], likelihood.ups_m(*cells[:2], cells.level)])
+    """`table` has a column for each cell: the fields of `Cells`, its height and its mass."""
+    cells, masses, points_m = Cells(*table[:-2]), table[-1], table[[0, 1, -2]].T
     network = likelihood.network
     contours = DensityContours(network.frame, points_m, cells.width_m, masses, confidence)
 
     shapes = []
     for part in _rivals(points_m[:, :2], masses, contours.islands(points_m, _RIDGE_NATS)):
-        own, shares = Cells(*(v[part] for v in cells)), masses[part] * enough / masses[part].sum()
+        own, shares = Cells(*(v[part] for v in cells)), masses[part] * (masses.sum() / masses[part].sum())
         point_m, ellipse_m2 = _ellipse(points_m[part, :2], own.width_m, shares, confidence)
         if network.height_m is None:
             up_m, upright_m2 = _height(likelihood, own, shares, confidence)
@@ -139,9 +141,11 @@ def _summary(
 
 
 def _rivals(
-    points_m: np.ndarray, masses: np.ndarray, islands: np.ndarray
+    points_m: np.ndarray, masses: np.ndarray, islands: np.ndarray | None
 ) -> list[np.ndarray] | list[slice]:
     """The cells of each answer, the likelier first. Only two clearly separate places give two."""
+    if islands is None:
+        return [slice(None)]
     totals = np.bincount(islands, masses)[1:]
     heaviest = np.argsort(-totals)[:2]
     if len(heaviest) == 2 and totals[heaviest[1]] >= _RIVAL_SHARE:
@@ -159,14 +163,15 @@ def _ellipse(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The spatial median, which errs least on average, and an ellipse about it."""
     cell_m2 = widths_m**2 / 12
-    point_m = masses @ points_m / masses.sum()
+    axes_m, pulls = np.ascontiguousarray(points_m.T), masses
     for _ in range(_MEDIAN_STEPS):
-        pulls = masses / np.sqrt(((points_m - point_m) ** 2).sum(axis=1) + 2 * cell_m2)
-        point_m = pulls @ points_m / pulls.sum()
-    offsets_m = points_m - point_m
-    shape_m2 = (offsets_m.T * masses) @ offsets_m + masses @ cell_m2 * np.eye(2)
+        point_m = axes_m @ pulls / pulls.sum()
+        offsets_m = axes_m - point_m[:, None]
+        east_m2, north_m2 = offsets_m * offsets_m
+        pulls = masses / np.sqrt(east_m2 + north_m2 + 2 * cell_m2)
+    shape_m2 = (offsets_m * masses) @ offsets_m.T + masses @ cell_m2 * np.eye(2)
     inverse = np.linalg.inv(shape_m2)
-    lengths = ((offsets_m @ inverse) * offsets_m).sum(axis=1) + cell_m2 * inverse.trace()
+    lengths = ((inverse @ offsets_m) * offsets_m).sum(axis=0) + cell_m2 * inverse.trace()
     scale = weighted_quantile(lengths, masses, confidence) / chdtri(2, 1 - confidence)
     return point_m, shape_m2 * scale
 

@@ -15,13 +15,13 @@ from prach.locate.tdoa._likelihood import Cells, Likelihood
 
 REACH_RADII = 16  # how far the tiles reach, in radii of the stations that heard the burst
 
-_SPLITS = 16  # cells of each burst in each round
+_SPLITS = 12  # cells of each burst in each round
 _LEAST_ROUNDS, _MOST_ROUNDS = 8, 40
 _MORE_ROUNDS_FOR_HEIGHT = 5
 _HEAVIEST_SHARE = 0.04  # a Gaussian's heaviest cell is then half a sigma wide
 _ROUGH_HEAVIEST_SHARE = 0.15  # and then a whole sigma
 _WIDTH_POWER = 1.0  # favours wide cells, since the region's edge lies where there is little mass
-_BATCH_ARRIVALS = 400  # it keeps the arrays in the cache
+_BATCH_ARRIVALS = 600  # it keeps the arrays in the cache
 
 
 class Posterior(NamedTuple):

@@ -14,7 +14,7 @@ from prach.locate.geodesy import Frame
 from prach.locate.position import Contour
 
 _INNER_PROBABILITIES = (0.5, 0.8)
-_PIXELS = 40  # along each axis
+_PIXELS = 32  # along each axis
 _EVEN_SHARE = 0.35  # of them are spread evenly, and the rest crowd where the cells do
 _KERNEL_SHARE = 0.6  # of a cell or a pixel: the least smoothing that hides their pattern
 _STEPS_PER_NAT, _EDGE_STEP = 16, 64  # densities are kept as bytes, around that of the region's edge
@@ -59,7 +59,9 @@ class _Contours(Sequence[Contour]):
         )
 
     def _places(self, ring_m: np.ndarray) -> np.ndarray:
-        return self._frame.places(np.column_stack([ring_m, [self._up_m] * len(ring_m)]))[:, :2]
+        points_m = np.full((len(ring_m), 3), self._up_m)
+        points_m[:, :2] = ring_m
+        return self._frame.places(points_m)[:, :2]
 
 
 class EllipseContours(_Contours):
@@ -117,12 +119,15 @@ class DensityContours(_Contours):
         self._levels = np.rint((levels - levels[-1]) * _STEPS_PER_NAT).clip(0, 180) + _EDGE_STEP
         self._lines_m = np.array(lines_m, np.float32)
 
-    def islands(self, points_m: np.ndarray, ridge_nats: float) -> np.ndarray:
-        """Numbers the part that each point lies in, or gives 0, that far below the edge."""
+    def islands(self, points_m: np.ndarray, ridge_nats: float) -> np.ndarray | None:
+        """Each point's part of the area that reaches so far below the edge, counted from 1.
+
+        None if that area is in one piece.
+        """
         above = self._steps > _EDGE_STEP - ridge_nats * _STEPS_PER_NAT
         labels, count = ndimage.label(above, np.ones((3, 3)))
         if count < 2:
-            return np.ones(len(points_m), int)
+            return None
         turned_m = self._axes @ (points_m[:, :2] - self._middle_m).T
         columns, rows = map(np.searchsorted, self._lines_m[:, :-1], turned_m)
         return labels[rows, columns]
@@ -168,4 +173,5 @@ def _axis(along_m: np.ndarray, widths_m: np.ndarray) -> tuple[np.ndarray, np.nda
     pixels_m = np.diff(lines_m)[np.minimum(pixels.astype(int), _PIXELS - 2)]
     sharpness = (1 / (_KERNEL_SHARE * np.maximum(widths_m, pixels_m))).astype(np.float32)
     sigmas = (lines_m[:, None].astype(np.float32) - along_m.astype(np.float32)) * sharpness
-    return lines_m, pixels, np.exp(-0.5 * np.minimum(sigmas * sigmas, 50)) * sharpness
+    # The floor keeps the product of two kernels and a mass among the fast, normal numbers.
+    return lines_m, pixels, np.exp(-0.5 * np.minimum(sigmas * sigmas, 36)) * sharpness

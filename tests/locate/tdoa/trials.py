@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import shapely
 
 from prach.host.files.log_file import logged
 from prach.host.files.sheet_file import sheet_text
@@ -52,6 +53,10 @@ def holds(position, truth):
     turn = np.radians(azimuth_deg - position.orientation_deg)
     along, across = np.cos(turn) / position.semi_major_m, np.sin(turn) / position.semi_minor_m
     return distance_m * np.hypot(along, across) <= 1
+
+
+def in_region(position, truth):
+    return shapely.geometry.shape(position.region).contains(shapely.Point(truth.lon, truth.lat))
 
 
 def share_held(positions, truth, test=holds):
