@@ -50,9 +50,10 @@ def several_phones(
     paired = pair_up(network, peaks, clock_m2)
     if _explains(network, paired, peaks, spare):
         return paired
-    if mostly and stations >= network.needed + 2:
+    spare = max(spare + 1, 2)  # with room for detours, more can fit by chance
+    if mostly and stations >= network.needed + spare:
         paired = pair_up(network, peaks, clock_m2 + _DETOUR_M2)
-        if _explains(network, paired, peaks, 2):
+        if _explains(network, paired, peaks, spare):
             return paired
     return []
 

@@ -129,7 +129,10 @@ def _summary(
 
     shapes = []
     for part in _rivals(points_m[:, :2], masses, contours.islands(points_m, _RIDGE_NATS)):
-        own, shares = Cells(*(v[part] for v in cells)), masses[part] * (masses.sum() / masses[part].sum())
+        own, shares = (
+            Cells(*(v[part] for v in cells)),
+            masses[part] * (masses.sum() / masses[part].sum()),
+        )
         point_m, ellipse_m2 = _ellipse(points_m[part, :2], own.width_m, shares, confidence)
         if network.height_m is None:
             up_m, upright_m2 = _height(likelihood, own, shares, confidence)

@@ -91,7 +91,7 @@ def test_one_late_station_of_seven():
     clean_m = rms(errors_m(best(run(sites, [PHONE] * TRIALS, seed=5).positions), PHONE))
     ratios, named = [], []
     for station, late_m in enumerate(100 * np.eye(7)):
-        positions = best(run(sites, [PHONE] * TRIALS, seed=5, late_m=late_m).positions)
+        positions = best(run(sites, [PHONE] * 500, seed=5, late_m=late_m).positions)
         ratios.append(rms(errors_m(positions, PHONE)) / clean_m)
         named += [position.dropped == (f"S{station}",) for position in positions]
     print(f"rms {clean_m:.2f} m, at worst times {max(ratios):.2f}; named in {np.mean(named):.2%}")
