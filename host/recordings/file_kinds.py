@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from prach.host.files.text_file import SNIFF_BYTES, decode, is_binary
-from prach.host.recordings import mat, npy, raw, sigmf_names, wav
+from prach.host.recordings import raw, sigmf_names
 from prach.host.recordings.contents import Contents
 from prach.host.recordings.datatypes import TEXT, component_type, datatype_name
 from prach.host.recordings.problems import naming, warn
@@ -13,8 +13,6 @@ from prach.host.recordings.rates import require_plausible, settle_rate
 from prach.host.recordings.recording import Recording
 from prach.host.recordings.sigmf_reader import read_archive, read_pair
 from prach.host.recordings.storage import open_file
-from prach.host.recordings.text import read_text_samples
-from prach.host.recordings.text_layout import is_numeric_text
 from prach.model.errors import InputError
 
 MAX_ANTENNAS = 2
@@ -74,6 +72,8 @@ def _read(path: Path, datatype: str | None, resources: ExitStack) -> Contents:
     if found is not None:
         reader = read_archive if sigmf_names.is_archive(found) else read_pair
         return reader(found, path, resources)
+    from prach.host.recordings import mat, npy, wav  # a SigMF run starts sooner without them
+
     file = open_file(path, resources)
     head = file.read(SNIFF_BYTES)
     # A file's own header outranks its extension.
@@ -100,6 +100,9 @@ def _read(path: Path, datatype: str | None, resources: ExitStack) -> Contents:
 def _read_headerless(
     path: Path, file: BinaryIO, head: bytes, datatype: str | None, resources: ExitStack
 ) -> Contents:
+    from prach.host.recordings.text import read_text_samples
+    from prach.host.recordings.text_layout import is_numeric_text
+
     implied = raw.EXTENSIONS.get(path.suffix.lower())
     if datatype is not None and implied not in (None, datatype):
         warn(path, f"using --datatype {datatype}, though {path.suffix} means {implied}")

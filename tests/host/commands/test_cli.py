@@ -243,6 +243,6 @@ def test_long_work_shows_progress_on_standard_error(capsys, monkeypatch):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import json, sys, prach.host.cli; print(json.dumps(list(sys.modules)))"
+    code = "import json, sys; from prach.host.cli import app; print(json.dumps(list(sys.modules)))"
     loaded = json.loads(subprocess.check_output([sys.executable, "-c", code]))
     assert not {"numpy", "scipy", "amaranth", "matplotlib"} & set(loaded)
