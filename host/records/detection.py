@@ -1,7 +1,9 @@
 """One phone in one occasion: the record that every engine and the board produce."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
 
 FORMAT_VERSION = 1
 
@@ -33,13 +35,18 @@ class Detection:
     spread_s: float = 0.0  # how far the burst departs from that one path
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            assert isinstance(field.type, type)
-            value = field.type(getattr(self, field.name))  # json cannot write numpy's scalars
-            if isinstance(value, float) and not math.isfinite(value):
-                raise ValueError(f"a detection's {field.name} must be finite, not {value}")
-            object.__setattr__(self, field.name, value)
+        values = vars(self)
+        for name, kind in _kinds(type(self)):
+            if type(value := values[name]) is not kind:
+                value = values[name] = kind(value)  # json cannot write numpy's scalars
+            if kind is float and not math.isfinite(value):
+                raise ValueError(f"a detection's {name} must be finite, not {value}")
 
     def to_record(self) -> dict[str, str | int | float | bool]:
         """The object that stands for this detection in JSON Lines."""
-        return {"format_version": FORMAT_VERSION, **asdict(self)}
+        return {"format_version": FORMAT_VERSION, **vars(self)}
+
+
+@cache
+def _kinds(record: type) -> list[tuple[str, Any]]:
+    return [(field.name, field.type) for field in fields(record)]
