@@ -8,7 +8,9 @@ from typing import NamedTuple
 from prach.gateware.board.registers import Source
 from prach.host.board._backlog import Settled
 from prach.host.board._listening import Listening
+from prach.host.board._windows.band_edges import OffsetWatch
 from prach.host.board._windows.company import Accompanied, Company
+from prach.host.board._windows.reading import phones_in
 from prach.host.board._windows.sightings import WindowTime, sightings_in
 from prach.host.board.board import Board
 from prach.host.board.reception import Reception
@@ -40,6 +42,7 @@ class Searcher(Listening[Accompanied, HeardWindow]):
         now_s: Callable[[], float] = time.time,
     ) -> None:
         self._searched = self._unreadable = 0
+        self._offsets = OffsetWatch()
         super().__init__(board, reception, note, now_s)
 
     def _start(self, board: Board) -> Session:
@@ -80,8 +83,20 @@ class Searcher(Listening[Accompanied, HeardWindow]):
         item, first_s, tied, rate_hz = settled
         self._unreadable += not self._plan.can_read(item.report)
         time = WindowTime(first_s, rate_hz, UTC_TIME, not tied)
-        found = sightings_in(self._plan, item, time, self._reception.station)
+        phones = phones_in(self._plan, item)
+        if phones and phones[0].offset_bins is not None and (tied or not self._ever_locked):
+            self._watch_offset(phones[0].offset_bins)
+        found = sightings_in(self._plan, item.report, phones, time, self._reception.station)
         return HeardWindow(item.report, found)
+
+    def _watch_offset(self, offset_bins: float) -> None:
+        if (common_bins := self._offsets.add(offset_bins)) is not None:
+            offset_hz = common_bins * self.grid.format.spacing_hz
+            self._note(
+                f"warning: the phones are {offset_hz:+.0f} Hz off their frequency, which costs "
+                "sensitivity and can move their lags; give every station of this cell "
+                f"--cfo {self._reception.cfo_hz + offset_hz:.0f}"
+            )
 
     def _host_losses(self) -> dict[str, int]:
         return super()._host_losses() | {_UNREADABLE: self._unreadable}

@@ -12,6 +12,7 @@ import numpy as np
 from prach.gateware.board.registers import Source
 from prach.host.board._steady_gain import steady_pieces
 from prach.host.board._windows.company import Company
+from prach.host.board._windows.reading import phones_in
 from prach.host.board._windows.sightings import WindowTime, sightings_in
 from prach.host.board.board import Board
 from prach.host.board.connecting import open_board
@@ -78,7 +79,9 @@ def _sightings(board: Board, reception: Reception, watch: Watch) -> Iterator[Sig
     def ready(searched_samples: float) -> Iterator[Sighting]:
         for each in company.take(searched_samples):
             time = WindowTime(each.report.sample / rate_hz, rate_hz)
-            for found in sightings_in(plan, each, time, reception.station):
+            for found in sightings_in(
+                plan, each.report, phones_in(plan, each), time, reception.station
+            ):
                 yield _in_source(
                     replace(found, power_dbfs=found.power_dbfs + full_scale_dbfs), watch
                 )

@@ -31,6 +31,8 @@ EDGE_GAIN_NOISE_RATIO = 4.0
 SPOILT_PROBABILITY = 0.003
 # A preamble is not named if a neighbour's amplitude is this far from what it predicts.
 MOST_MISFIT_SIGMAS = 4.0
+# Somewhere in a window, plain noise reaches this multiple of its mean over a few chips.
+LOCAL_NOISE_RATIO = 2.0
 # How often a window's further phone is not of the same occasion as its strongest.
 STRANGER_PROBABILITY = 0.01
 
@@ -53,6 +55,20 @@ SAME_WAVE_CHIPS = 1.5
 IMAGE_COUNT = 24
 # Each has the square of that empty part as its share of the power. This allows for noise.
 IMAGE_POWER_RATIO = 4.0
+
+# --- A cell that is off in frequency ---
+
+# 2 ppm at 3.8 GHz, in subcarriers of a long format, with some to spare.
+MOST_SHIFT_BINS = 8
+# Enough to average the noise, and few enough that echoes change the gain little across them.
+EDGE_GAIN_BINS = 16
+# A preamble is not named if a shift is likelier by this.
+SHIFT_DOUBT_NATS = 0.5
+# One burst says how far off it is if one shift leads by this, and several must then agree.
+SURE_SHIFT_NATS = 3.0
+AGREEING_BURSTS = 3
+# This offset costs 0.9 dB.
+HARMFUL_BINS = 0.25
 
 # --- All roots ---
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
 
 from prach.host.board._windows import _tuning as tuning
 from prach.host.board._windows.narrowed import Fitted, NarrowWindow, Span, Wave
-from prach.host.searching._tuning import SETTLING_ODDS
+from prach.host.searching._tuning import LOCAL_NOISE_CHIPS, SETTLING_ODDS
 from prach.host.searching.onsets import NO_PREAMBLE, Onsets
 
 
@@ -111,7 +112,12 @@ def place_further(
     occasion_reach: float,
 ) -> Placement:
     """Another phone of the window, which most likely began within `occasion_reach` of that one."""
-    evidence, _ = _inside(window, fitted, phone, onsets.begin + excess, onsets.end + excess)
+    # What a stronger phone or a neighbour leaves near its own edge could pass for this one's.
+    width = round(LOCAL_NOISE_CHIPS * window.layout.chip)
+    local = uniform_filter1d(np.abs(fitted.residual) ** 2, width).mean(axis=0).max()
+    noise = max(fitted.noise, local / window.layout.format.length / tuning.LOCAL_NOISE_RATIO)
+    edges = onsets.begin + excess, onsets.end + excess
+    evidence, _ = _inside(window, fitted._replace(noise=noise), phone, *edges)
     sigma = math.hypot(strongest.spread, occasion_reach / 2)
     near = _normal(onsets.begin - strongest.span()[0], sigma**2)
     prior = near + tuning.STRANGER_PROBABILITY / np.ptp(onsets.begin)
@@ -134,9 +140,8 @@ def _inside(
 
     matches, norms = summed(alone * template.conj()), summed(np.abs(template) ** 2)
     if folds > 1:  # each point of the symbol is filled in `whole` repeats, or in one more
-        whole, part = np.divmod((high - low) / symbol, 1)
-        counts = part * (whole + 1) ** 2 + (1 - part) * whole**2
-        norms = np.mean(np.abs(template) ** 2, axis=-1, keepdims=True) * counts
+        whole, once = (high - low) // symbol, np.mean(np.abs(template) ** 2, axis=-1, keepdims=True)
+        norms = whole**2 * once + (2 * whole + 1) * (norms - whole * once)
     norms = np.maximum(norms, tuning.LEAST_FILL_SHARE * norms.max() + np.finfo(float).tiny)
     evidence = (np.abs(matches) ** 2 / norms).sum(axis=(0, 1)) / fitted.noise
     return evidence, folds * matches / norms

@@ -9,8 +9,9 @@ import numpy as np
 
 from prach.host.board._windows import _tuning as tuning
 from prach.host.board._windows.any_root import FoundRoots, roots_in
+from prach.host.board._windows.band_edges import is_shifted, shift_evidence, sure_shift
 from prach.host.board._windows.company import Accompanied
-from prach.host.board._windows.narrowed import NarrowWindow, Span, Wave
+from prach.host.board._windows.narrowed import Fitted, NarrowWindow, Span, Wave
 from prach.host.board._windows.placing import (
     Flank,
     Placement,
@@ -29,6 +30,7 @@ from prach.host.searching.window_detector import WindowPeak, _is_same_wave
 from prach.model import zadoff_chu
 from prach.model.measurement import FULL_SCALE_LSB, MeasuredPeak, Scale, measure
 from prach.model.parameters import SEARCH_LAGS, THRESHOLD_FRACTION_BITS
+from prach.model.tables import SEQUENCE_LENGTH
 from prach.model.window_report import Sight, WindowReport
 
 
@@ -38,6 +40,7 @@ class PlacedPhone(NamedTuple):
     tone: WindowPeak
     placement: Placement
     middle: float  # of the time over which its lag was measured
+    offset_bins: float | None = None  # with its whole subcarriers, if the band's edges show them
 
 
 def phones_in(plan: SearchPlan, accompanied: Accompanied) -> list[PlacedPhone]:
@@ -125,6 +128,11 @@ class _Reading:
     def _wave(self, sight: Sight, start: float) -> Wave:
         return Wave(self._roots[sight.slot], start + sight.lag / SEARCH_LAGS * self._layout.symbol)
 
+    def _best_wave(self, tone: WindowPeak) -> Wave:
+        """The one path that fits a phone best, whatever its echoes."""
+        excess = tone.detection.peak_excess_s / self._layout.point_s
+        return Wave(tone.detection.root, tone.peak + excess, tone.offset_bins)
+
     def _power(self, power: int, exponent: int) -> float:
         return power * Scale.of(exponent, self._open, self._plan.grid, FULL_SCALE_LSB).power
 
@@ -168,12 +176,13 @@ class _Reading:
         """The strongest first."""
         if not self._plan.all_roots:
             return self._refined_on(self.cell.roots, span)
-        roots, tones = (self._peak.wave.root,), list[WindowPeak]()
+        roots: tuple[int, ...] = (self._peak.wave.root,)
+        tones: list[WindowPeak] = []
         threshold = self._plan.settings.settings.threshold / (1 << THRESHOLD_FRACTION_BITS)
         for _ in range(tuning.MOST_ROOT_ROUNDS):
             if not (tones := self._refined_on(roots, span)):
                 break
-            residual = self._window.fit([_strongest_wave(tone) for tone in tones], span).residual
+            residual = self._window.fit([self._best_wave(tone) for tone in tones], span).residual
             left = self._usable(replace(self._window, heard=residual), span).bins()
             if not (new := [root for root in roots_in(left, threshold) if root not in roots]):
                 break
@@ -221,31 +230,49 @@ class _Reading:
         """The phone that made the board's peak comes first."""
         if not tones:
             return []
-        window, reach, middle = self._window, self._occasion_reach, sum(span) / 2
-        fitted = window.fit([_strongest_wave(tone) for tone in tones], span)
-        images = np.arange(window.combining.images) - window.combining.images // 2
-        waves = [
-            window.folded(window.wave(self._peak.wave._replace(offset_bins=n))) for n in images
-        ]
-        matches = np.abs(np.einsum("pakt,ikt->paki", fitted.parts, np.conj(waves))) ** 2
-        first = int(matches.sum(axis=(1, 2, 3)).argmax())
-        possible = [self._onsets(Wave(t.detection.root, t.peak, t.offset_bins)) for t in tones]
-        main = place_strongest(
-            window, fitted, first, possible[first], tones[first].excess, self._flanks, reach
-        )
-        return [PlacedPhone(tones[first], main, middle)] + [
-            PlacedPhone(
-                tone,
-                place_further(window, fitted, n, possible[n], tone.excess, main, reach),
-                middle,
+        window, reach = self._window, self._occasion_reach
+        fitted = window.fit([self._best_wave(tone) for tone in tones], span)
+        first, phones = self._peak_phone(fitted), list[PlacedPhone]()
+        for n in sorted(range(len(tones)), key=lambda n: n != first):
+            tone = tones[n]
+            given = n, self._onsets(Wave(tone.detection.root, tone.peak, tone.offset_bins))
+            if phones:
+                main = phones[0].placement
+                placement = place_further(window, fitted, *given, tone.excess, main, reach)
+            else:
+                placement = place_strongest(
+                    window, fitted, *given, tone.excess, self._flanks, reach
+                )
+            phone = PlacedPhone(tone, placement, sum(span) / 2)
+            phones.append(
+                self._with_band_checked(phone, fitted.residual + fitted.parts[n], fitted.noise)
             )
-            for n, tone in enumerate(tones)
-            if n != first
-        ]
+        return phones
+
+    def _peak_phone(self, fitted: Fitted) -> int:
+        window, reach = self._window, self.cell.image_reach
+        images = (self._peak.wave._replace(offset_bins=n) for n in range(-reach, reach + 1))
+        waves = np.conj([window.folded(window.wave(image)) for image in images])
+        matches = np.abs(np.einsum("pakt,ikt->paki", fitted.parts, waves)) ** 2
+        return int(matches.sum(axis=(1, 2, 3)).argmax())
+
+    def _with_band_checked(
+        self, phone: PlacedPhone, alone: np.ndarray, noise: float
+    ) -> PlacedPhone:
+        """A restricted set allows for shifts already, and a short format's subcarriers are wide."""
+        if self.cell.image_reach or self.cell.format.length != SEQUENCE_LENGTH:
+            return phone
+        evidence = shift_evidence(self._window, alone, self._best_wave(phone.tone), noise)
+        if is_shifted(evidence):
+            phone = phone._replace(placement=replace(phone.placement, fits=False))
+        shift = sure_shift(evidence)
+        return (
+            phone if shift is None else phone._replace(offset_bins=shift + phone.tone.offset_bins)
+        )
 
     def _is_reported_by(self, phone: PlacedPhone, is_peak: bool, other: WindowReport) -> bool:
         start = self._start(other)
-        wave, own = self._wave(other.peak, start), _strongest_wave(phone.tone)
+        wave, own = self._wave(other.peak, start), self._best_wave(phone.tone)
         if is_peak:  # a dropped window can give one burst two reports
             stronger = (other.peak.level, start < 0) > (self._report.peak.level, False)
             near = abs(start) < self._layout.sequence
@@ -260,7 +287,7 @@ class _Reading:
         empty = (max(own_begin - begin, 0) + max(end - own_end, 0)) / (end - begin)
         share = 10 ** ((phone.tone.detection.power_dbfs - other.tone.detection.power_dbfs) / 10)
         return share < min(tuning.IMAGE_POWER_RATIO * empty**2, 1) and self._lies_at_image(
-            _strongest_wave(phone.tone), _strongest_wave(other.tone), tuning.IMAGE_COUNT
+            self._best_wave(phone.tone), self._best_wave(other.tone), tuning.IMAGE_COUNT
         )
 
     def _lies_at_image(self, one: Wave, other: Wave, count: int) -> bool:
@@ -272,10 +299,6 @@ class _Reading:
             abs(math.remainder(gap_chips + n * spacing_chips, length)) < tuning.SAME_WAVE_CHIPS
             for n in range(-count, count + 1)
         )
-
-
-def _strongest_wave(tone: WindowPeak) -> Wave:
-    return Wave(tone.detection.root, tone.peak + tone.excess, tone.offset_bins)
 
 
 def _with_noise_of(detection: Detection, kept: float) -> Detection:

@@ -2,18 +2,19 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import fields
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from prach.host.board._windows.company import Accompanied
 from prach.host.board._windows.plan import SearchPlan
-from prach.host.board._windows.reading import PlacedPhone, phones_in
+from prach.host.board._windows.reading import PlacedPhone
 from prach.host.records.arrival import RECORDING_TIME
 from prach.host.searching import Sighting
 from prach.host.searching._tuning import CUT_SLACK_POINTS
 from prach.host.searching.baseband import BurstLayout
 from prach.model import zadoff_chu
+from prach.model.window_report import WindowReport
 
 
 class WindowTime(NamedTuple):
@@ -26,14 +27,17 @@ class WindowTime(NamedTuple):
 
 
 def sightings_in(
-    plan: SearchPlan, accompanied: Accompanied, time: WindowTime, station: str
+    plan: SearchPlan,
+    report: WindowReport,
+    phones: Sequence[PlacedPhone],
+    time: WindowTime,
+    station: str,
 ) -> list[Sighting]:
     """In order of arrival."""
-    phones = phones_in(plan, accompanied)
     phones_on = Counter(phone.placement.preamble for phone in phones)
     found = []
     for phone in phones:
-        record = _record(plan, accompanied, time, phone)
+        record = _record(plan, report, time, phone)
         if record["preamble"] is not None:
             record["shared_preamble"] = phones_on[record["preamble"]] > 1
         found.append(Sighting(station=station, **record))
@@ -41,9 +45,9 @@ def sightings_in(
 
 
 def _record(
-    plan: SearchPlan, accompanied: Accompanied, time: WindowTime, phone: PlacedPhone
+    plan: SearchPlan, report: WindowReport, time: WindowTime, phone: PlacedPhone
 ) -> dict[str, Any]:
-    report, (tone, placement, middle) = accompanied.report, phone
+    tone, placement, middle, _ = phone
     cell, rate_hz, found = plan.cells[report.resource], plan.grid.rate_hz, tone.detection
     layout, format = BurstLayout(cell.format), cell.format
     begin_s = placement.span()[0] * layout.point_s

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import czt
 
+from prach.host.board._searcher import Searcher
 from prach.host.board.board import Board, Tuning
 from prach.host.board.clock import Timing
 from prach.host.board.links.serial_link import SerialLink
@@ -30,12 +31,16 @@ class Air(NamedTuple):
     carrier_hz: int
     period_ms: int
     pulses_ms: tuple[int, ...]
-    bursts_ms: tuple[int, ...]
+    bursts_ms: tuple[float, ...]
     end_ms: float
     build: Build = DEFAULT_BUILD
     number: int = 0  # of the occasion, in each of those subframes
+    cell_ppm: float = 0.0  # the error of the cell's own clock, which its phones follow
+    search: bool = False
+    cfo_hz: float = 0.0  # as the station is told
 
     def start_s(self, burst_ms):
+        burst_ms /= 1 + self.cell_ppm * 1e-6
         return burst_ms / 1e3 + float(FRAME_OFFSET_S) + self.cell.starts[self.number][0] / 30.72e6
 
 
@@ -52,9 +57,13 @@ def samples(air, station):
     count = math.ceil((air.end_ms / 1e3 - station.start_s) / step_s)
     times_s = station.start_s + np.arange(count) * step_s
     _, root, shift = air.cell.preamble(PREAMBLE)
-    length, spacing_hz = air.cell.format.length, air.cell.format.spacing_hz
+    pace = 1 + air.cell_ppm * 1e-6
+    length, spacing_hz = air.cell.format.length, air.cell.format.spacing_hz * pace
     burst_ts, sequence_ts = air.cell.starts[air.number]
-    prefix_s, sequence_s = (sequence_ts - burst_ts) / 30.72e6, air.cell.format.repeats / spacing_hz
+    prefix_s, sequence_s = (
+        (sequence_ts - burst_ts) / 30.72e6 / pace,
+        air.cell.format.repeats / spacing_hz,
+    )
     chips = (np.arange(length) + shift) % length
     spectrum = np.fft.fft(np.exp(-1j * np.pi * root * chips * (chips + 1) / length)) / length
     signal = np.zeros(count, complex)
@@ -64,7 +73,7 @@ def samples(air, station):
         turn, first = (np.exp(2j * np.pi * spacing_hz * t) for t in (step_s, -local_s[inside][0]))
         lowest = np.exp(2j * np.pi * spacing_hz * air.cell.first_bin * local_s[inside])
         signal[inside] = czt(spectrum, int(inside.sum()), turn, first) * lowest
-    signal *= BURST_LSB * np.exp(-2j * np.pi * air.carrier_hz * error * times_s)
+    signal *= BURST_LSB * np.exp(-2j * np.pi * air.carrier_hz * (error + 1 - pace) * times_s)
     rng = np.random.default_rng(count)
     heard = [signal * 1j**n + NOISE_LSB * noise(rng, count) for n in range(air.build.antennas)]
     return quantise(np.array(heard))
@@ -81,11 +90,13 @@ def listen(air, station):
         air.cell,
         tuning=Tuning(air.rate_hz, air.carrier_hz),
         pfa=1e-9,
+        cfo_hz=air.cfo_hz,
+        search=air.search,
         timing=Timing(FRAME_OFFSET_S, Fraction(air.period_ms, 1000)),
     )
     with SimulatedBoard(air.build, lambda: [signal], crystals, pulses_s) as simulated:
         board = Board(SerialLink(simulated, "board", patience_s=60))
-        listener = Listener(
+        listener = (Searcher if air.search else Listener)(
             board, reception, notes.append, lambda: SECOND + station.start_s + simulated.elapsed_s
         )
         while not simulated.exhausted:

@@ -8,6 +8,7 @@ import numpy as np
 
 from prach.host.board._windows.company import Company, run_out_samples
 from prach.host.board._windows.plan import SearchPlan
+from prach.host.board._windows.reading import phones_in
 from prach.host.board._windows.sightings import WindowTime, sightings_in
 from prach.model.golden.arithmetic import quantise
 from prach.model.golden.search import GoldenSearch
@@ -40,7 +41,11 @@ def sightings_of(search, reports, bins=True):
         sighting
         for each in company.take(math.inf)
         for sighting in sightings_in(
-            search, each, WindowTime(each.report.sample / rate_hz, rate_hz), "a"
+            search,
+            each.report,
+            phones_in(search, each),
+            WindowTime(each.report.sample / rate_hz, rate_hz),
+            "a",
         )
     ]
 

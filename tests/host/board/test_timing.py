@@ -1,5 +1,7 @@
 """Whole boards against pulses. These come milliseconds apart: a second is 200 million clocks."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from prach.model.cell import Cell
 from prach.model.examples import cell_for
 from tests.host.board import air
 from tests.host.board.air import DELAY_S, PREAMBLE, SECOND, Air, Station
-from tests.host.board.conftest import FULL_BUILD, SHORT_CELL
+from tests.host.board.conftest import FULL_BUILD, SEARCH_BUILD, SHORT_CELL
 
 WIDE = Cell(prach_config_index=14)
 NARROW = Cell(n_prb=6, prach_freq_offset=0, prach_config_index=14)
@@ -73,3 +75,38 @@ def test_they_agree_on_other_formats_with_two_antennas(verilator, cell, number, 
     scene = Air(cell, 7_680_000, 847_000_000, 5, (0, 5, 10), bursts_ms, end_ms, FULL_BUILD, number)
     stations = [Station(20, -31, -0.21e-3), Station(-20, 44, -0.4567e-3)]
     check_agreement(scene, stations, bursts_ms[:1])
+
+
+def searched_errors_ns(scene, station):
+    """How late each of the bursts that lie between pulses is timed, modulo a symbol."""
+    sightings, notes = air.listen(scene, station)
+    early, *timed = sorted(sightings, key=air.arrival_s)[-len(scene.bursts_ms) :]
+    assert early.pps_lost  # it lies between two pulses, but the crystal's offset was still there
+    errors = []
+    for burst_ms, found in zip(scene.bursts_ms[1:], timed, strict=True):
+        true_s = scene.start_s(burst_ms) + DELAY_S
+        assert (found.pps_lost, found.time_base) == (False, "utc")
+        assert abs(air.arrival_s(found) - true_s) < 3 * found.arrival_sigma_s + 5e-6
+        lag_s = found.second - SECOND + found.occasion_s + found.lag_s
+        errors.append(math.remainder(lag_s - scene.cell.lag_s(PREAMBLE, true_s), found.symbol_s))
+    return 1e9 * np.array(errors), timed, notes
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize("told", [True, False])
+def test_two_searching_boards_agree_on_a_cell_that_drifts(verilator, told):
+    """The cell is 2 ppm fast, in time and in frequency. The stations may be `told` the latter."""
+    bursts_ms = (1.3, 8.21, 9.66, 10.88, 12.17, 13.35)
+    scene = Air(WIDE, 30_720_000, 1_747_500_000, 5, (0, 5, 10, 15), bursts_ms, 17, SEARCH_BUILD)
+    scene = scene._replace(cell_ppm=2, search=True, cfo_hz=3495 * told)
+    stations = [Station(20, -31, -0.21e-3), Station(-20, 44, -0.4567e-3)]
+    (fast, one, notes), (slow, other, _) = (searched_errors_ns(scene, each) for each in stations)
+    print(f"errors {fast.round(2)} and {slow.round(2)} ns, apart {abs(fast - slow).max():.2f} ns")
+    assert abs(fast - slow).max() < 5
+    assert {each.preamble for each in one + other} == {PREAMBLE if told else None}
+    advice = [float(note.split()[-1]) for note in notes if "--cfo" in note]
+    assert advice == [pytest.approx(3495, abs=300)] * (not told)
+    if told:
+        apart_s = [air.arrival_s(a) - air.arrival_s(b) for a, b in zip(one, other, strict=True)]
+        assert max(map(abs, apart_s)) < 5e-9
+        assert abs(np.concatenate([fast, slow])).max() < 5

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from prach.host.board._windows.band_edges import OffsetWatch
+from prach.host.board._windows.company import Accompanied
+from prach.host.board._windows.reading import phones_in
 from prach.model.examples import cell_for
 from tests.host.board.conftest import CELL
 from tests.host.board.golden_search import reports_of, search_for, sightings_of, spaced_bursts
@@ -94,3 +97,15 @@ def test_a_burst_that_two_windows_report_gives_one_record():
     peak = replace(report.peak, power=report.peak.power // 2, lag=lag)
     again = replace(report, sample=report.sample + 2 * plan.settings.hop, peak=peak, bins=None)
     assert [each.coarse for each in sightings_of(plan, [report, again])] == [False]
+
+
+@pytest.mark.parametrize("cfo_hz", [-3495, 1250, 1694])
+def test_a_cell_that_is_subcarriers_off_is_noticed_and_no_preamble_is_named(cfo_hz):
+    """On this root an image lies just where the next preamble would."""
+    rng, plan, watch = np.random.default_rng(17), search_for(CELL), OffsetWatch()
+    bursts, duration_s = spaced_bursts(CELL, rng, 3, 48)
+    reports = reports_of(plan, [b._replace(cfo_hz=cfo_hz) for b in bursts], duration_s, rng)
+    phones = [phone for report in reports for phone in phones_in(plan, Accompanied(report))]
+    assert [phone.placement.preamble for phone in phones] == [None] * 3
+    told = [watch.add(phone.offset_bins) for phone in [*phones, phones[0]]]
+    assert told == [None, None, pytest.approx(cfo_hz / 1250, abs=0.02), None]
