@@ -34,7 +34,7 @@ Item = TypeVar("Item")
 
 _HEAP_HINT_BYTES = 16 << 20
 # A worker's task: enough occasions to outweigh handing it over, even where they hold only noise.
-_BLOCK_OCCASIONS = 128
+_BLOCK_OCCASIONS = 256
 # Enough to share the cost of each call, and few enough to stay in the cache.
 _REFINED_TOGETHER = 16
 

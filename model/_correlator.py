@@ -10,8 +10,8 @@ import numpy as np
 
 from prach.model import zadoff_chu
 
-# Keeps the arrays in the processor's cache.
-_BATCH_POINTS = 1 << 15
+# Enough to share the cost of each call, and few enough to stay in the cache.
+_BATCH_POINTS = 1 << 17
 
 
 class Correlator:

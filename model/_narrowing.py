@@ -7,7 +7,6 @@ gain droops across the band, which is undone exactly in the small FFT that follo
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 # The narrow rate is at least this many band widths. Each tap of a phase then rejects 18 dB more.
 LEAST_OVERSAMPLING = 1.8
@@ -40,13 +39,15 @@ class Decimator:
         self._window = np.kaiser(count, math.pi * math.sqrt(lobe**2 - 1))
         self._window /= self._window.sum()
         weights = self._window * np.exp(-2j * np.pi * middle * np.arange(count))
-        self._weights = weights.reshape(taps, factor).astype(np.complex64)
+        # A real product of I and Q with these is the complex one, and BLAS is quicker at it.
+        by_part = weights.reshape(taps, factor).T[:, None] * np.array([[1], [1j]])
+        self._weights = (
+            by_part.astype(np.complex64, order="C").view(np.float32).reshape(2 * factor, -1)
+        )
         # The droop and the nearest aliases are both worst at the band's edge.
         edge = np.linspace(0.5, 1, _LEAK_POINTS) * width / 2
         powers = np.abs(self.gains(edge + np.arange(factor)[:, None] / factor)) ** 2
         self.leak = _LEAK_MARGIN * float((powers[1:].sum(axis=0) / powers[0]).max())
-        self._ones = np.ones(taps, np.float32)
-        self._resize(taps)
 
     def gains(self, offsets: np.ndarray) -> np.ndarray:
         """The response at these distances from the middle, in turns per input sample."""
@@ -59,18 +60,11 @@ class Decimator:
 
     def apply(self, samples: np.ndarray, out: np.ndarray) -> None:
         """From one contiguous complex64 row to another, of `overhang` samples' worth less."""
-        phases = samples.reshape(-1, self.factor).T
-        if phases.shape[1] != self._sums.shape[1]:
-            self._resize(phases.shape[1])
-        np.matmul(self._weights, phases, out=self._sums)
-        np.matmul(self._ones, self._diagonals, out=out.view(np.float32))
-
-    def _resize(self, count: int) -> None:
-        self._sums = np.empty((self.taps, count), np.complex64)
-        parts = self._sums.view(np.float32)
-        row, part = parts.strides
-        shape = (self.taps, 2 * (count - self.taps + 1))
-        self._diagonals = as_strided(parts, shape, (row + 2 * part, part))
+        parts = samples.view(np.float32).reshape(-1, 2 * self.factor)
+        sums, count = (parts @ self._weights).view(np.complex64), len(out)
+        np.add(sums[:count, 0], sums[1 : 1 + count, 1], out=out)
+        for tap in range(2, self.taps):
+            out += sums[tap : tap + count, tap]
 
 
 class BandTransform:
@@ -93,10 +87,10 @@ class BandTransform:
         staged_samples: int = 0,
     ) -> None:
         factor = decimation(symbol_samples, length)
-        self._points = symbol_samples // factor
-        self._index = (first_bin + np.arange(length)) % self._points
+        self.points = symbol_samples // factor
+        self._index = (first_bin + np.arange(length)) % self.points
         self._wrap = complex(np.exp(2j * np.pi * offset_bins))
-        turns = offset_bins * np.arange(repeats * self._points).reshape(repeats, -1) / self._points
+        turns = offset_bins * np.arange(repeats * self.points).reshape(repeats, -1) / self.points
         self._derotation = np.exp(-2j * np.pi * turns).astype(np.complex64) if offset_bins else None
         self._decimator, self._equaliser, self.leak = None, None, 0.0
         if factor > 1:
@@ -113,7 +107,7 @@ class BandTransform:
     def stack(self, count: int) -> np.ndarray:
         """Room for that many narrowed sequences."""
         extra = self._decimator.taps - 1 if self._decimator else 0
-        return np.zeros((count, *self.staged.shape[1:3], self._points + extra), np.complex64)
+        return np.zeros((count, *self.staged.shape[1:3], self.points + extra), np.complex64)
 
     def narrow(self, out: np.ndarray) -> None:
         """Fills consecutive rows of a `stack` from the first sequences of `staged`."""
@@ -131,10 +125,10 @@ class BandTransform:
 
         A branch is the mean of `folds` symbols, and its DFT is divided by its samples.
         """
-        narrow = stack[..., : self._points]
+        narrow = stack[..., : self.points]
         if self._derotation is not None:
             narrow *= self._derotation
-        narrow = narrow.reshape(len(stack), -1, folds, self._points)
+        narrow = narrow.reshape(len(stack), -1, folds, self.points)
         narrow = narrow.mean(axis=2) if folds > 1 else narrow[:, :, 0]
         bins = np.fft.fft(narrow, norm="forward", out=narrow).take(self._index, axis=-1)
         if self._equaliser is not None:

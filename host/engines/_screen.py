@@ -21,13 +21,14 @@ _ROUNDING_LEAK = 1e-13
 _LARGEST_POWER = 1e20
 # Both are enough at once to share the cost of each call, and few enough to stay in the cache.
 _STAGED_SAMPLES = 100_000
-_BATCH_POINTS = 1 << 16
+_BATCH_POINTS = 200_000
 # If most of this many occasions pass, screening those that follow is not worth its time.
 _TRIAL_OCCASIONS = 8
-# A glitch that the input would clip is at least this many times the mean power of I or Q.
-_GLITCH_POWER_RATIO = 64
-# It is sought in the energy of each of this many parts of a symbol, which noise moves less.
-_GLITCH_PARTS, _GLITCH_SIGMAS = 64, 4
+# The input's power is taken from this many parts of a symbol, and from this share of each.
+_POWER_PARTS, _POWER_SHARE = 32, 1 / 8
+# The input may clip a glitch, and so uncover a phone. One that hides 0.1 dB stands this far over
+# the narrow band's mean power, which noise does in one occasion of 5,000.
+_GLITCH_POWER_RATIO = 16
 
 
 class OccasionScreen:
@@ -37,10 +38,12 @@ class OccasionScreen:
         self._recording, self._combining = recording, setup.settings.combining
         self._reference = Reference(setup.cell, setup.settings, setup.cfo_hz)
         self._transform = transform = self._reference._band_transform(_TAPS, _STAGED_SAMPLES)
-        self._stack = transform.stack(max(1, _BATCH_POINTS // transform.stack(1).size))
+        staged = len(transform.staged)
+        self._stack = transform.stack(staged * -(-_BATCH_POINTS // transform.stack(staged).size))
         values = transform.staged.view(np.float32)
         self._destinations = list(np.moveaxis(values.reshape(*values.shape[:3], -1, 2), -1, 1))
-        self._parts = values.reshape(*values.shape[:3], _GLITCH_PARTS, -1)
+        parts = values.reshape(*values.shape[:3], _POWER_PARTS, -1)
+        self._parts = parts[..., : math.ceil(_POWER_SHARE * parts.shape[-1])]
         leak = (transform.leak + _ROUNDING_LEAK) * self._combining.images
         self._slack_per_power = _ALIAS_SIGMAS**2 * leak / setup.cell.format.length
 
@@ -64,13 +67,14 @@ class OccasionScreen:
             read += map(self._load, pieces[some], range(count))
             np.vecdot(parts[:count], parts[:count], out=energies[some])
             transform.narrow(stack[some])
-        energies, values = energies.reshape(len(pieces), -1), parts.shape[-1]
-        powers = energies.mean(axis=1) / values
+        powers = energies.reshape(len(pieces), -1).mean(axis=1) / parts.shape[-1]
+        # What follows each symbol's last point is no part of it.
+        narrow = np.abs(stack[..., : transform.points]).reshape(len(pieces), -1)
+        likely = narrow.max(axis=1) ** 2 * narrow.shape[1] > _GLITCH_POWER_RATIO * np.vecdot(
+            narrow, narrow
+        )
         bins = transform.bins(stack, self._combining.folds).reshape(len(pieces), -1)
-        likely = self._reference._may_hold_peaks(bins, np.sqrt(2 * self._slack_per_power * powers))
-        # Clipping a glitch may uncover a phone.
-        calm = values + _GLITCH_SIGMAS * math.sqrt(2 * values) + _GLITCH_POWER_RATIO
-        likely |= energies.max(axis=1) > calm * powers
+        likely |= self._reference._may_hold_peaks(bins, np.sqrt(2 * self._slack_per_power * powers))
         likely |= ~((powers < _LARGEST_POWER) & (powers > 1 / _LARGEST_POWER) & np.array(read))
         return [pieces[row] for row in np.flatnonzero(likely)]
 
