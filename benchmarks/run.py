@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from benchmarks import locate
-from benchmarks.host import host_figures
+from benchmarks.host import host_figures, simulator_figures
 from prach.host import console
 from prach.host.commands.figure_listing import Scorecard
 from prach.host.evaluation import performance
@@ -19,6 +19,7 @@ OPTIONS = (Build(all_formats=True), Build(antennas=2), Build(all_formats=True, a
 
 PARTS: dict[str, Callable[[], Iterable[Figure]]] = {
     "host": host_figures,
+    "simulator": simulator_figures,
     "latency": lambda: [
         figure
         for build in (ONE, EIGHT)
