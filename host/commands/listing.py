@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 
 from prach.host import console
 from prach.host.records.detection import Detection
+from prach.host.records.stamp import Stamp
 from prach.model.cell import BaseCell
 from prach.model.report import REPORT_VERSION, Report
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 if TYPE_CHECKING:
     from prach.host.searching import Sighting
+
+_UNSTAMPED = Stamp()
 
 
 def _place_columns(cell: BaseCell | None) -> Mapping[str, int]:
@@ -33,8 +36,8 @@ class DetectionListing:
             sigma_m=6, snr_db=5, cfo_hz=6, dbfs=6, notes=-1,
         )  # fmt: skip
 
-    def add(self, detection: Detection) -> None:
-        record = detection.to_record()
+    def add(self, detection: Detection, stamp: Stamp = _UNSTAMPED) -> None:
+        record = {**detection.to_record(), **stamp.to_record()}
         if self._as_json:
             console.print_record(record)
             return
@@ -66,8 +69,8 @@ class SightingListing:
             cfo_hz=6, dbfs=6, notes=-1,
         )  # fmt: skip
 
-    def add(self, sighting: "Sighting") -> None:
-        record = sighting.to_record()
+    def add(self, sighting: "Sighting", stamp: Stamp = _UNSTAMPED) -> None:
+        record = {**sighting.to_record(), **stamp.to_record()}
         if self._as_json:
             console.print_record(record)
             return

@@ -14,6 +14,7 @@ from prach.host.pipeline import Watch, estimate_carrier_offset, watches
 from prach.host.recordings import Recording, open_recording
 from prach.host.recordings.preparation import carrier_offset_hz
 from prach.host.recordings.subframes import Subframe
+from prach.host.records.stamp import Stamp
 from prach.model.cell import BaseCell
 
 
@@ -21,6 +22,14 @@ class Opened(NamedTuple):
     recording: Recording
     cell: BaseCell
     carrier_at_hz: float  # from the recording's centre
+
+    @property
+    def _carrier_hz(self) -> float | None:
+        center_hz = self.recording.center_frequency_hz
+        return center_hz + self.carrier_at_hz if center_hz else None
+
+    def _stamp(self) -> Stamp:
+        return Stamp(start_unix_s=self.recording.start_unix_s, carrier_hz=self._carrier_hz)
 
     def watches(
         self, start: str, cfo: str, pfa: float, lanes: int = 1, search: bool = False
@@ -76,7 +85,10 @@ def open_input(
     carrier_hz = parse_optional_hertz(carrier, "--carrier")
     center_hz = parse_optional_hertz(center, "--center")
     with open_recording(path, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna) as source:
-        yield Opened(source, cell, carrier_offset_hz(source, carrier_hz, center_hz))
+        carrier_at_hz = carrier_offset_hz(source, carrier_hz, center_hz)
+        if center_hz is not None:
+            source.center_frequency_hz = center_hz
+        yield Opened(source, cell, carrier_at_hz)
 
 
 def streams(every: Sequence[Watch], gaps: bool, label: str = "") -> list[Iterator[Subframe]]:

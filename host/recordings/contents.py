@@ -29,6 +29,7 @@ class Contents:
     center_frequency_hz: float | None = None
     annotations: list[dict[str, Any]] = field(default_factory=list)
     metadata: dict[str, Any] = field(default_factory=dict)
+    start_unix_s: float | None = None  # of sample 0, by the recorder's clock
 
     @classmethod
     def of_type(cls, components: Components, sample_count: int, component: np.dtype) -> "Contents":

@@ -25,6 +25,7 @@ class Recording:
         self.is_integer = contents.is_integer
         self.full_scale = contents.full_scale
         self.center_frequency_hz = contents.center_frequency_hz
+        self.start_unix_s = contents.start_unix_s
         self.annotations = contents.annotations
         self.metadata = contents.metadata
         self._contents = contents

@@ -83,6 +83,16 @@ def first_break(segments: list[Segment], sample_rate_hz: float | None) -> tuple[
     return None
 
 
+def _start_unix_s(first: Segment, sample_rate_hz: float | None) -> float | None:
+    """The time of sample 0, if the first segment has a core:datetime that can be read."""
+    try:
+        stamp = datetime.fromisoformat(str(first.fields.get("core:datetime")))
+    except ValueError:
+        return None
+    lead_s = first.start / sample_rate_hz if sample_rate_hz else 0.0
+    return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp() - lead_s
+
+
 def _clock_jump_s(earlier: Segment, later: Segment, sample_rate_hz: float) -> float:
     stamps = [str(segment.fields.get("core:datetime")) for segment in (earlier, later)]
     try:

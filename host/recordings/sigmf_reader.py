@@ -8,7 +8,13 @@ from prach.host.recordings.contents import Contents
 from prach.host.recordings.datatypes import component_type
 from prach.host.recordings.problems import naming, warn
 from prach.host.recordings.sigmf_archive import Extent, archive_members
-from prach.host.recordings.sigmf_captures import Segment, first_break, segmented, segments_of
+from prach.host.recordings.sigmf_captures import (
+    Segment,
+    _start_unix_s,
+    first_break,
+    segmented,
+    segments_of,
+)
 from prach.host.recordings.sigmf_metadata import Document, parse_metadata, require_small
 from prach.host.recordings.sigmf_names import DATA, META, sibling, split
 from prach.host.recordings.storage import chunks, open_file, read_bytes, size_bytes, whole_samples
@@ -101,6 +107,7 @@ def _contents(path: Path, document: Document, data: Extent) -> Contents:
     contents.sample_rate_hz = rate_hz
     contents.metadata = fields
     contents.annotations = document["annotations"]
+    contents.start_unix_s = _start_unix_s(segments[0], rate_hz)
     if (frequency_hz := segments[0].fields.get("core:frequency")) is not None:
         contents.center_frequency_hz = float(frequency_hz)
     return contents

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from prach.host.engines.engines import Announce
 from prach.host.pipeline import Watch
+from prach.host.recordings.subframes import reaches_rail
 from prach.host.searching.bursts import search_recording
 from prach.host.searching.sighting import Sighting
 from prach.host.searching.sweep import Progress, no_progress
@@ -41,9 +42,19 @@ def search_watches(
             progress=shown,
             jobs=own_jobs,
         ):
-            yield _in_source(each, watch)
+            yield _as_recorded(each, watch)
 
     return heapq.merge(*map(sightings, every), key=lambda each: each.arrival_s)
+
+
+def _as_recorded(sighting: Sighting, watch: Watch) -> Sighting:
+    """`_in_source`, with the clipping that resampled samples no longer show."""
+    found, view = _in_source(sighting, watch), watch.recording
+    if view is view.source or found.clipped:
+        return found
+    length = view.source_index(watch.setup.grid.burst_samples)
+    span = slice(max(found.sample, 0), max(found.sample + length, 0))
+    return replace(found, clipped=reaches_rail(view.source, span))
 
 
 def _in_source(sighting: Sighting, watch: Watch) -> Sighting:
