@@ -22,7 +22,7 @@ _OBJECTS_PER_COLLECTION = 100_000
 # Every command, under its heading in `prach --help`, and where it is in host/commands/.
 _JOBS: dict[str, dict[str, str]] = {
     "Try it": {"demo": "demo.demo", "generate": "generate.generate"},
-    "Recordings": {"detect": "detect.detect", "scan": "scan.scan"},
+    "Recordings": {"detect": "detect.detect", "scan": "scan.scan", "cell": "cell.cell"},
     "Board": {
         "radio": "radio.radio",
         "listen": "listen.listen",

@@ -65,7 +65,7 @@ _FDM_WORDS = {"one": 1, "two": 2, "four": 4, "eight": 8}
 
 
 class Setting(NamedTuple):
-    line: int
+    line: int  # 0 if it stands on none
     name: str
     text: str  # the value as written
 
@@ -74,7 +74,7 @@ class Setting(NamedTuple):
         return _key(self.name)
 
     def error(self, message: str) -> InputError:
-        return InputError(f"line {self.line}: {message}")
+        return InputError(f"line {self.line}: {message}" if self.line else message)
 
 
 def cell_from(settings: Iterable[Setting], n_prb: int | None = None) -> BaseCell:

@@ -1,10 +1,13 @@
-"""The cell file: TOML, read as people type and paste it, or an srsENB `sib.conf`."""
+"""The cell file: TOML, read as people type and paste it, or another program's file."""
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from prach.host.cell_file import _foreign
+from prach.host.cell_file._description import Description
 from prach.host.cell_file.cell_keys import Setting, cell_from, whole_number
 from prach.host.cell_file.sib_conf import cell_from_sib, is_libconfig
 from prach.host.files.text_file import plain, read_text
@@ -12,27 +15,83 @@ from prach.model.cell import BaseCell
 from prach.model.errors import InputError
 
 FORMAT_VERSION = 1
-LIMIT_BYTES = 1 << 16
+LIMIT_BYTES = 1 << 22  # of a log with a dump in it
+_CONFIGURATION_LIMIT_BYTES = 1 << 17
 
 _VERSION_KEY = "format_version"
 _TABLES = ("cell", "prach")
 
 _COMMENT = re.compile(r"#.*|//.*|^\s*(?:;|```).*")
-_HEADER = re.compile(r"\[\s*(.*?)\s*\]")
+_HEADER = re.compile(r"\[(.*)\]")
+_OWN_KEY = re.compile(r"^[ \t]*+(rat|n_prb|duplex|format_version)[ \t]*+[=:]", re.I | re.M)
 _SETTING = re.compile(r"""(["']?)([\w.-]+(?: [\w.-]+)*)\1\s*[=:]\s*(.*)""")
 
 
+class _Reading(NamedTuple):
+    cell: BaseCell
+    description: Description
+
+
 def read_cell(path: Path, n_prb: int | None = None) -> BaseCell:
-    """`n_prb` is the bandwidth of a file that does not give one."""
+    """A cell file, a base station's configuration or a dump of system information, as a cell.
+
+    `n_prb` is the bandwidth of a file that does not give one.
+    """
+    return _read(path, n_prb).cell
+
+
+def _read(
+    path: Path, n_prb: int | None, changes: Sequence[Setting] = (), index: int | None = None
+) -> _Reading:
+    """`changes` replace the file's values, and `index` chooses among its cells."""
     text = plain(read_text(path, limit_bytes=LIMIT_BYTES))
     try:
-        if is_libconfig(text):
-            return cell_from_sib(text, n_prb)
-        statements = list(_statements(text))
-        _require_known_version(statements)
-        return cell_from(_settings(statements), n_prb)
+        found = _descriptions(text, path, n_prb, changes)
+        description = _foreign.choose(found, index)
+        return _Reading(_foreign.complete(description, n_prb, changes), description)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _descriptions(
+    text: str, path: Path, n_prb: int | None, changes: Sequence[Setting]
+) -> list[Description]:
+    if len(text) > _CONFIGURATION_LIMIT_BYTES:
+        if dumped := _dumped(text):
+            return dumped
+        raise InputError(
+            f"larger than the {_CONFIGURATION_LIMIT_BYTES:,} bytes that a configuration may have, "
+            "and no dump of a PRACH configuration was found in it"
+        )
+    if configured := _foreign.configurations(text, path, _CONFIGURATION_LIMIT_BYTES):
+        return configured
+    if is_libconfig(text):
+        return [_described("srsENB's sib.conf", cell_from_sib(text, n_prb))]
+    try:
+        statements = list(_statements(text))
+        _require_known_version(statements)
+        settings = list(_settings(statements))
+        changed = {each.key for each in changes}
+        kept = [each for each in settings if each.key not in changed]
+        return [_described("a cell file", cell_from([*kept, *changes], n_prb))]
+    except InputError:
+        # A cell file may use RRC's names too, so only what fails as one can be a dump.
+        if not _OWN_KEY.search(text) and (dumped := _dumped(text)):
+            return dumped
+        raise
+
+
+def _dumped(text: str) -> list[Description]:
+    from prach.host.cell_file import _rrc_dump  # its patterns take time to compile
+
+    return _rrc_dump.describe(text)
+
+
+def _described(source: str, cell: BaseCell) -> Description:
+    description = Description(source)
+    for key, value in cell.describe().items():
+        description.put(key, value)
+    return description
 
 
 def cell_text(keys: Mapping[str, int | bool | str]) -> str:
@@ -68,7 +127,7 @@ def _settings(statements: list[tuple[int, str]]) -> Iterator[Setting]:
     has_header = False
     for line, statement in statements:
         if header := _HEADER.fullmatch(statement):
-            if has_header or header[1].lower() not in _TABLES:
+            if has_header or header[1].strip().lower() not in _TABLES:
                 raise InputError(
                     f"line {line}: unexpected table {statement:.60}; a cell file holds one cell, "
                     "with no header or under a single [cell] or [prach]"

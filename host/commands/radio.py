@@ -134,7 +134,7 @@ def _given(values: Mapping[str, object]) -> list[str]:
 
 
 def _carrier_hz(carrier: str | None, earfcn: int | None, nr_arfcn: int | None) -> float:
-    from prach.host.radio.channels import downlink_band, earfcn_hz, nr_arfcn_hz
+    from prach.model.channel_numbers import downlink_band, earfcn_hz, nr_arfcn_hz
 
     if earfcn is not None:
         return earfcn_hz(earfcn)

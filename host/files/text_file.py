@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
+_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}[mK]")  # in a log that was meant for a terminal
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
@@ -81,7 +82,7 @@ def read_text(path: Path, *, limit_bytes: int, holds_names: bool = False) -> str
         raise InputError(f"{path}: {error.strerror or error}") from error
     if len(content) > limit_bytes:
         raise InputError(f"{path}: larger than the {limit_bytes:,} bytes that such a file may have")
-    text = decode(content)
+    text = _COLOUR.sub("", decode(content))
     if is_binary(text):
         raise InputError(f"{path}: not a text file")
     if holds_names and sniff_encoding(content) == LEGACY_ENCODING:

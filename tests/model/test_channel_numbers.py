@@ -1,6 +1,6 @@
 import pytest
 
-from prach.host.radio.channels import downlink_band, earfcn_hz, nr_arfcn_hz
+from prach.model.channel_numbers import downlink_band, earfcn_hz, nr_arfcn_hz
 from prach.model.errors import InputError
 
 

@@ -79,12 +79,32 @@ def earfcn_hz(earfcn: int) -> int:
             return uplink.hertz(earfcn)
     for band, downlink in _DOWNLINKS.items():
         if downlink.holds(earfcn):
-            paired = _UPLINKS.get(band)
             remedy = "it has no uplink paired with it, so phones send in another band"
-            if paired and paired.holds(usual := paired.first + earfcn - downlink.first):
+            if usual := _usual_uplink(earfcn):
                 remedy = f"its uplink is EARFCN {usual}, unless the cell announces another"
             raise InputError(f"EARFCN {earfcn} is a downlink of band {band}: {remedy}")
     raise InputError(f"EARFCN {earfcn} is in no LTE band")
+
+
+def usual_uplink_hz(earfcn: int) -> int | None:
+    """The uplink carrier that an EARFCN of either direction implies, if there is one."""
+    usual = _usual_uplink(earfcn)
+    return earfcn_hz(usual) if usual else None
+
+
+def is_tdd_band(band: int) -> bool:
+    """Whether that LTE band is unpaired."""
+    return band in _UPLINKS and band not in _DOWNLINKS
+
+
+def _usual_uplink(earfcn: int) -> int | None:
+    for band, uplink in _UPLINKS.items():
+        if uplink.holds(earfcn):
+            return earfcn
+        if (downlink := _DOWNLINKS.get(band)) and downlink.holds(earfcn):
+            usual = uplink.first + earfcn - downlink.first
+            return usual if uplink.holds(usual) else None
+    return None
 
 
 def nr_arfcn_hz(arfcn: int) -> int:
