@@ -37,13 +37,17 @@ def lone_phones(
             model, bins[open_], slots[open_], places[open_]
         )
         places[open_] += moves
-        strengths = curvatures[open_, 0, 0] * (3 / np.pi**2)
-        sizes = energies(moves)
+        (by_lag, shared), (_, by_offset) = curvatures[open_].transpose(1, 2, 0)
+        strengths, sizes = by_lag * (3 / np.pi**2), energies(moves)
         near = np.abs(places[open_, 1]) < tuning.LONE_OFFSET_BINS
-        # What a step's straight line leaves out grows with the fourth power of its length.
-        done = (sizes < tuning.LONE_LAST_STEP_CHIPS_OR_BINS**2) & (
-            strengths * (np.pi**2 * sizes / 3) ** 2 < tuning.SETTLED_TOLERANCE_NATS
+        # Where a root ties lag to offset, the cost is far from a parabola along their valley.
+        tied = shared**2 > tuning.LONE_TIED_SHARE * by_lag * by_offset
+        longest = (
+            np.where(tied, tuning.LONE_TIED_STEP_SHARE, 1) * tuning.LONE_LAST_STEP_CHIPS_OR_BINS
         )
+        # What a step's straight line leaves out grows with the fourth power of its length.
+        bent = strengths * (np.pi**2 * sizes / 3) ** 2
+        done = (sizes < longest**2) & (bent < tuning.SETTLED_TOLERANCE_NATS)
         lone[open_[done & near]] = True
         wrapped = tuning.ROUGH_WRAP_SHARE * strengths * places[open_, 1] ** 2
         model = band if wrapped.max() > tuning.ROUGH_TOLERANCE_NATS else model
@@ -89,13 +93,17 @@ def _step(
     matches = np.vecdot(basis[:, None], bins[:, :, None])  # (occasion, branch, basis)
     norms, overlaps = gram[:, :1, 0].real, gram[:, 1:, 0]
     amplitudes = matches[:, :, 0] / norms
-    powers = np.abs(amplitudes) ** 2
-    noises = (
-        np.maximum(energies(bins) - powers * norms, 0) / bins.shape[2] + tuning.LEAST_NOISE_SHARE
-    )
+    heard = energies(bins)
     bend = gram[:, 1:, 1:] - overlaps[:, :, None] * overlaps[:, None].conj() / norms[:, :, None]
     priors = 0.5 / np.array([tuning.LAG_PRIOR_CHIPS, band.prior_bins]) ** 2
-    curvatures = bend.real * (powers / noises).sum(axis=1)[:, None, None] + np.diag(priors)
+
+    def weighed(powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each branch's noise and the curvature, where the path explains these energies."""
+        noises = np.maximum(heard - powers, 0) / bins.shape[2] + tuning.LEAST_NOISE_SHARE
+        gains = (powers / (noises * norms)).sum(axis=1)[:, None, None]
+        return noises, bend.real * gains + np.diag(priors)
+
+    noises, curvatures = weighed(np.abs(amplitudes) ** 2 * norms)
     pulls = matches[:, :, 1:] - amplitudes[:, :, None] * overlaps[:, None]
     downhill = np.vecdot((amplitudes / noises)[:, :, None], pulls, axis=1).real
     downhill[:, 1] -= priors[1] * offsets
@@ -103,7 +111,8 @@ def _step(
     most = tuning.MOST_STEP_CHIPS_OR_BINS
     moves *= most / np.maximum(np.abs(moves).max(axis=1, keepdims=True), most)
     atoms = np.insert(moves, 0, 1, axis=1)[:, None] @ basis
-    return (np.vecdot(atoms, bins) / energies(atoms))[:, :, None] * atoms, curvatures, moves
+    signals = (np.vecdot(atoms, bins) / energies(atoms))[:, :, None] * atoms
+    return signals, weighed(energies(signals))[1], moves
 
 
 def _is_plain(

@@ -78,6 +78,10 @@ LONE_STEPS = 6
 LONE_OFFSET_BINS = 0.45
 # After so short a step, the estimate is within a twentieth of its sigma of the best.
 LONE_LAST_STEP_CHIPS_OR_BINS = 0.02
+# Where the square of their correlation is over this, lag and offset are tied.
+LONE_TIED_SHARE = 0.5
+# The last step must then be shorter by this factor.
+LONE_TIED_STEP_SHARE = 0.05
 # A burst that misses less of the sequence than this much energy counts as filling it.
 LONE_MISSING_NATS = 0.1
 # Its estimates of a change's gain differ a little from the general fit's, which this covers.

@@ -10,18 +10,16 @@ import numpy as np
 
 # Short enough to bound the memory, and long beside the sequence by which blocks overlap.
 BLOCK_S = 0.016
-# Keeps the arrays in the processor's cache.
-BATCH_SAMPLES = 1 << 16
+# Enough to share the cost of each call, and few enough to stay in the cache.
+BATCH_SAMPLES = 1 << 17
 # With this hop one window lies mostly within even the shortest burst, and a finer one is slow.
 LEAST_HOP_SYMBOLS = 0.5
 # The power map's cells are this wide, and its inverse long: a small part of any band or window.
 POWER_CELL_HZ = 120e3
 # A shorter block may have no pause between bursts, so all of it is examined.
 LEAST_GATED_S = 0.008
-# The quietest of a band's windows lies about this far under the mean of its noise.
-LEAST_POWER_SIGMAS = 3.0
-# Noise seldom rises this far over that mean. A burst that can be found rises 6 sigmas or more.
-RISE_SIGMAS = 3.0
+# By sequence length: a burst that can be found rises further than this over its band's noise.
+RISE_SIGMAS = {839: 2.0, 139: 3.0}
 # One window in this many is examined whole. A prime does not keep step with the subframes.
 PROBE_WINDOWS = 17
 # A tone midway between two pitches then keeps most of its power.

@@ -7,6 +7,7 @@ tone, whose pitch names the root whatever the delay, the cyclic shift and the fr
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,9 @@ def _all_candidates(samples: np.ndarray, rate_hz: float, first_s: float) -> list
     for tiles in filter(None, (_Tiles.of(each, rate_hz, samples.shape[1]) for each in FAMILIES)):
         length, points = tiles.family.length, tiles.points
         spread = 1 / math.sqrt(length)
-        rise = (1 + tuning.RISE_SIGMAS * spread) / (1 - tuning.LEAST_POWER_SIGMAS * spread)
+        # The least of so many windows of noise lies about this far under their mean.
+        least_sigmas = -NormalDist().inv_cdf(0.5 / len(tiles.starts))
+        rise = (1 + tuning.RISE_SIGMAS[length] * spread) / (1 - least_sigmas * spread)
         for antenna, (row, power_map) in enumerate(zip(samples, maps, strict=True)):
             powers = power_map.means(
                 tiles.starts, points, tiles.lowest_bins / points, length / points
