@@ -15,7 +15,7 @@ from prach.locate.trial_frame import FRAME
 
 _PHONES = 10
 _BURSTS_PER_OCCASION = 0.5
-_BURSTS = 500, 5000
+_BURSTS = 200, 2000
 
 
 def _write_log(path: Path, network: Network, bursts: int, built: bool) -> None:
@@ -41,12 +41,12 @@ def _seconds(path: Path, network: Network, options: Options) -> float:
 def main() -> None:
     height_m = FRAME.origin.height_m
     cases = {
-        "open, 5 stations": (Network(ring(5), height_m), Options()),
-        "open, 5, fused": (Network(ring(5), height_m), Options(fuse=True)),
-        "open, 5, no height": (Network(ring(5)), Options()),
         "built, 8 stations": (Network(ring(8, 220), height_m), Options()),
         "built, 8, fused": (Network(ring(8, 220), height_m), Options(fuse=True)),
         "built, 8, no height": (Network(ring(8, 220)), Options()),
+        "open, 5 stations": (Network(ring(5), height_m), Options()),
+        "open, 5, fused": (Network(ring(5), height_m), Options(fuse=True)),
+        "open, 5, no height": (Network(ring(5)), Options()),
     }
     print("Positioning, from a log to records with their regions (CPU time)")
     print(f"{'bursts':<22}{_BURSTS[0]:>9,}{_BURSTS[1]:>9,}{'ratio':>7}{'a second':>10}")

@@ -16,13 +16,13 @@ _SPREAD_M2_PER_M = 1.5
 _DRIFT_M, _DRIFT_SHARE = 0.3, 0.05
 _ECHO_SPREAD_M = 2.0  # more than the ripple of a receiver's filters gives
 # Echoes that spread further are sometimes reported apart, and then the peak moves by as much.
-PARTING_SPREAD_M = 40.0
+_PARTING_SPREAD_M = 40.0
 
 
-def drift_m2(spreads_m: np.ndarray) -> np.ndarray:
+def drift_m2(spreads_m: np.ndarray, parted: np.ndarray | bool = True) -> np.ndarray:
     """How far, beyond noise, the peaks of two bursts from one still phone may differ."""
     spreads_m = np.fmax(spreads_m, 0)
-    share = _DRIFT_SHARE + np.minimum(spreads_m / PARTING_SPREAD_M, 1) ** 3
+    share = _DRIFT_SHARE + parted * np.minimum(spreads_m / _PARTING_SPREAD_M, 1) ** 3
     return _DRIFT_M**2 + (share * spreads_m) ** 2
 
 
@@ -36,6 +36,7 @@ class Arrivals:
     steady_m2: np.ndarray  # the same in all of a phone's bursts: the clock, and unresolved paths
     spreads_m: np.ndarray  # NaN where the log does not say
     snr_db: np.ndarray  # likewise
+    parted: np.ndarray  # 1 where the station reported an echo apart; a share once averaged
 
     @classmethod
     def of(
@@ -45,8 +46,8 @@ class Arrivals:
         clock_m2: np.ndarray | float = 0.0,
     ) -> "Arrivals":
         """`clock_m2` is one variance for all, for each station, or for each burst and station."""
-        table = np.empty((len(bursts), len(network.sites), 6))
-        table[:] = 0.0, np.inf, 0.0, np.nan, np.nan, np.nan
+        table = np.empty((len(bursts), len(network.sites), 7))
+        table[:] = 0.0, np.inf, 0.0, np.nan, np.nan, np.nan, 0.0
         for row, peaks in enumerate(bursts):
             for peak in peaks:
                 table[row, peak.station] = (
@@ -56,8 +57,11 @@ class Arrivals:
                     peak.peak_sigma_m,
                     peak.spread_m,
                     peak.snr_db,
+                    peak.shared_preamble,
                 )
-        first_m, sigmas_m, excess_m, peak_sigmas_m, spreads_m, snr_db = table.transpose(2, 0, 1)
+        first_m, sigmas_m, excess_m, peak_sigmas_m, spreads_m, snr_db, parted = np.moveaxis(
+            table, 2, 0
+        )
         seen_m = np.nan_to_num(spreads_m)
         trust = 1 - 1 / (1 + (_FIRST_PATH_RATIO * seen_m / sigmas_m) ** 2)
         return cls(
@@ -67,6 +71,7 @@ class Arrivals:
             (trust * np.where(seen_m > 0, sigmas_m, 0)) ** 2 + _SPREAD_M2_PER_M * seen_m + clock_m2,
             spreads_m.copy(),
             snr_db.copy(),
+            parted.copy(),
         )
 
     @classmethod
@@ -103,4 +108,4 @@ class Arrivals:
     @property
     def echoed(self) -> np.ndarray:
         """Which rows show more than one path at some station."""
-        return (self.spreads_m > _ECHO_SPREAD_M).any(axis=1)
+        return np.asarray((self.spreads_m > _ECHO_SPREAD_M).any(axis=1))

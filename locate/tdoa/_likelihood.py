@@ -24,7 +24,7 @@ _LEAST_EXPONENT = -60.0  # smaller numbers are slow in single precision
 # Stations are set around a site, so two phones in three are expected inside their ring. The prior
 # is a sum of plateaus: each has a height, a radius in the ring's, and a power by which it falls.
 _INSIDE = (1.0, 0.8, 6.0)
-_OUTSIDE_BUILT, _OUTSIDE_OPEN = (0.03, 2.0, 6.0), (0.1, 2.0, 2.5)  # open ground hides less
+_OUTSIDE_BUILT, _OUTSIDE_OPEN = (0.03, 2.0, 6.5), (0.1, 2.0, 2.5)  # open ground hides less
 _RING_SPANS = 2.5  # a burst's ring is the stations within this many spans of those that heard it
 _LEAST_RADIUS_M = 100.0
 # Without a given height, the phone's is logistic around the stations', with at least this scale.

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import chdtri
 
-from prach.locate.tdoa._arrivals import PARTING_SPREAD_M, Arrivals, drift_m2
+from prach.locate.tdoa._arrivals import Arrivals, drift_m2
 from prach.locate.tdoa.solver import centred
 
 _GATE = 1e-5  # how often a place's own burst is taken for another's
 _REST_GATE = 1e-2  # the same, once its worst station is left out
 _ODD_SIGMAS = 6.0  # a station must be this far off to be left out, as when an echo took its place
-_ECHO_POWER_DB = 10.0
+_ECHO_POWER_DB = 10.0  # an echo that is reported apart takes its power with it
 _FEW = 3  # stations in common, which are the fewest that say where a phone is
 
 
@@ -23,7 +23,7 @@ class PlaceBook:
         self._weights = np.zeros((room, stations))
         self._means = {
             name: np.zeros((room, stations))
-            for name in ("peaks_m", "leads_m", "steady_m2", "spreads_m", "snr_db")
+            for name in ("peaks_m", "leads_m", "steady_m2", "spreads_m", "snr_db", "parted")
         }
 
     @property
@@ -42,7 +42,8 @@ class PlaceBook:
         """The place of a single row, its stations that agree, and their misfit for each freedom."""
         heard, known = one.heard[0], self._weights[: self.count]
         spreads_m = np.fmax(one.spreads_m, self._means["spreads_m"][: self.count])
-        varying_m2 = np.where(heard, one.noise_m2, 0) + drift_m2(spreads_m)
+        parted = one.parted + self._means["parted"][: self.count] > 0
+        varying_m2 = np.where(heard, one.noise_m2, 0) + drift_m2(spreads_m, parted)
         weights = known / (1 + known * varying_m2) * heard
         common = (weights > 0).sum(axis=1)
         rows = np.flatnonzero(common >= min(_FEW, heard.sum()))
@@ -102,6 +103,5 @@ class PlaceBook:
         snr_db += gaps_db[np.arange(len(rows)), (heard & known).sum(axis=1) // 2, None]
         floor_db = np.fmin.reduce(one.snr_db, axis=1)
         wrong_db = np.where(heard, np.abs(one.snr_db - snr_db), snr_db - floor_db)
-        # Echoes that are reported apart take their power with them.
-        spreads_m = np.fmax(one.spreads_m, self._means["spreads_m"][rows])
-        return np.fmax(wrong_db - _ECHO_POWER_DB * (spreads_m > PARTING_SPREAD_M / 2), 0)
+        parted = one.parted + self._means["parted"][rows] > 0
+        return np.fmax(wrong_db - _ECHO_POWER_DB * parted, 0)

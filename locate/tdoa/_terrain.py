@@ -4,6 +4,7 @@ All of a still phone's bursts take the same paths, so each place counts once, ho
 heard. A place's evidence for a rung of the ladder is how likely its arrivals are there.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ _REPEATED_SHARE = 0.3  # of the bursts: if these match an earlier one, the phone
 _REPEAT_SLACK = 1.6  # times the median misfit that noise gives
 # A station's power may be this many times as far off as in the steadiest quarter of the repeats,
 # and at least the second figure. The third serves for a log with few repeats.
-_POWER_GAP_RATIO, _LEAST_POWER_GAP_DB, _USUAL_POWER_GAP_DB = 5.0, 4.0, 15.0
+_POWER_GAP_RATIO, _LEAST_POWER_GAP_DB, _USUAL_POWER_GAP_DB = 5.0, 5.0, 15.0
 # Among bursts that fusing would join, a move may explain this many times its share of the gap.
 _NEAR_GATE, _MOVED_RATIO = 1e-2, 2.0
 _FADING_DB = 10.0  # rms: two draws of Rayleigh fading differ by 8 dB, and two phones by more
@@ -67,7 +68,7 @@ class TerrainBelief:
         """Counts the evidence of places that have not been counted before."""
         rungs = self.in_play
         nats = np.zeros((len(places), len(LADDER)))
-        surveyed = Arrivals(**vars(places) | {"steady_m2": places.steady_m2 + _SURVEY_M2})
+        surveyed = replace(places, steady_m2=places.steady_m2 + _SURVEY_M2)
         # Without a spare station any arrivals fit, on any ground.
         checked = np.flatnonzero(places.heard.sum(axis=1) > self._network.needed)
         for batch in batches(places, checked, len(rungs)):
