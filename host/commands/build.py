@@ -100,7 +100,7 @@ def build(
 
 def _given(context: typer.Context | None, option: str) -> bool:
     """Whether the user typed it. Its default is the VC707's, which suits no other board."""
-    source = context and context.get_parameter_source(option)
+    source = None if context is None else context.get_parameter_source(option)
     return source is not None and source.name == "COMMANDLINE"
 
 
