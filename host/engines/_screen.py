@@ -76,7 +76,7 @@ class OccasionScreen:
         bins = transform.bins(stack, self._combining.folds).reshape(len(pieces), -1)
         likely |= self._reference._may_hold_peaks(bins, np.sqrt(2 * self._slack_per_power * powers))
         likely |= ~((powers < _LARGEST_POWER) & (powers > 1 / _LARGEST_POWER) & np.array(read))
-        return [pieces[row] for row in np.flatnonzero(likely)]
+        return [pieces[row] for row in np.flatnonzero(likely).tolist()]
 
     def _load(self, piece: Piece, row: int) -> bool:
         """Stages one sequence. False if it cannot be read whole."""

@@ -36,7 +36,7 @@ class Detection:
 
     def __post_init__(self) -> None:
         values = vars(self)
-        for name, kind in _kinds(type(self)):
+        for name, kind in _kinds(type(self)):  # type: ignore[arg-type]
             if type(value := values[name]) is not kind:
                 value = values[name] = kind(value)  # json cannot write numpy's scalars
             if kind is float and not math.isfinite(value):

@@ -74,7 +74,10 @@ def lone_phones(
         (units * powers.mean(axis=1)).tolist(),
         strict=True,
     )
-    return [_estimate(band, *rest, spare) if is_lone else None for is_lone, *rest in facts]
+    return [
+        _estimate(band, path, covariance, ratio, power, spare) if is_lone else None
+        for is_lone, path, covariance, ratio, power in facts
+    ]
 
 
 def _step(
@@ -105,7 +108,7 @@ def _step(
 
     noises, curvatures = weighed(np.abs(amplitudes) ** 2 * norms)
     pulls = matches[:, :, 1:] - amplitudes[:, :, None] * overlaps[:, None]
-    downhill = np.vecdot((amplitudes / noises)[:, :, None], pulls, axis=1).real
+    downhill = ((amplitudes.conj() / noises)[:, None] @ pulls)[:, 0].real
     downhill[:, 1] -= priors[1] * offsets
     moves = np.linalg.solve(curvatures, downhill[:, :, None])[:, :, 0]
     most = tuning.MOST_STEP_CHIPS_OR_BINS

@@ -156,7 +156,7 @@ class Fit:
             curvature * others[:, None] * others[:, :, None] + np.eye(2 * count) * ~others[:, None]
         )
         systems += (shifts.conj().swapaxes(1, 2) @ shifts).real
-        pulls = np.vecdot(shifts, amplitudes[:, :, None], axis=1).real
+        pulls = (amplitudes.conj()[:, None] @ shifts)[:, 0].real
         moves = np.linalg.solve(systems, pulls[:, :, None])[:, :, 0]
         return energies(amplitudes) - np.vecdot(pulls, moves)
 

@@ -79,7 +79,7 @@ def _all_candidates(samples: np.ndarray, rate_hz: float, first_s: float) -> list
             one for each in FAMILIES for one in root_candidates(samples, rate_hz, first_s, each)
         ]
     maps = [PowerMap(row, rate_hz) for row in samples]
-    candidates = []
+    candidates: list[RootCandidate] = []
     for tiles in filter(None, (_Tiles.of(each, rate_hz, samples.shape[1]) for each in FAMILIES)):
         length, points = tiles.family.length, tiles.points
         spread = 1 / math.sqrt(length)

@@ -54,7 +54,7 @@ GRID_KEPT_SHARE = 0.85
 MOST_MISSED_SHARE = 1 / 16
 # Windows overlap by half at least, however long the prefix is.
 MOST_HOP_SEQUENCES = 0.5
-# A first look takes only every other lag, between which a peak keeps over this share.
+# A first look takes every other lag, and shows this share of what the screen's grid would show.
 FIRST_LOOK_KEPT_SHARE = 0.53
 # In less of a window than this, a root's images are one and the same, and their sum misleads.
 LEAST_KNOWN_SHARE = 0.4

@@ -46,7 +46,7 @@ class Screen:
         gate = self._gate(tuning.GRID_KEPT_SHARE * whole)
         bins, noises = self._bins(block, starts)
         highest = self._correlator.highest(bins)
-        first_gate = self._gate(tuning.FIRST_LOOK_KEPT_SHARE * whole)
+        first_gate = self._gate(tuning.FIRST_LOOK_KEPT_SHARE * tuning.GRID_KEPT_SHARE * whole)
         rows, slots = np.nonzero(highest > first_gate * noises[:, None])
         peaks = highest.max(axis=1).astype(float)
         np.maximum.at(peaks, rows, self._correlator.highest_shifted(bins, rows, slots, _BETWEEN))
