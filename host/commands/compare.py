@@ -9,6 +9,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
+from prach.host.commands._swap_option import SwapIqOption
 from prach.host.commands.options import SimulatorName
 from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
@@ -44,6 +45,7 @@ def compare(
     n_prb: options.NPrbOption = None,
     pfa: options.PfaOption = DEFAULT_PFA,
     lanes: options.LanesOption = 1,
+    swap_iq: SwapIqOption = False,
 ) -> None:
     """Check the RTL against the golden model, and that against float, stage by stage.
 
@@ -53,7 +55,7 @@ def compare(
 
     with open_input(
         recording, cell, n_prb=n_prb, rate=rate, datatype=datatype, antenna=antenna,
-        carrier=carrier, center=center,
+        carrier=carrier, center=center, swap_iq=swap_iq,
     ) as opened:  # fmt: skip
         comparison = _compared(opened.watches(start, cfo, pfa, lanes), engine, occasions)
     if not comparison.stages:

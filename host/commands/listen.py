@@ -12,6 +12,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import board_options, options
+from prach.host.commands._swap_option import SwapIqOption
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
 from prach.model.threshold import DEFAULT_PFA
@@ -64,6 +65,7 @@ def listen(
     roots: Annotated[
         _Roots, typer.Option(case_sensitive=False, help="With --search, the roots to try.")
     ] = _Roots.cell,
+    swap_iq: SwapIqOption = False,
 ) -> None:
     """Print the phones that a board hears, until Ctrl-C."""
     from prach.host.board.following import follow
@@ -78,8 +80,9 @@ def listen(
     )  # fmt: skip
     reception = replace(reception, search=search, all_roots=roots is _Roots.all)
     _require_consistent(reception, ta_offset)
-    if datatype and not replay:
-        raise InputError("--datatype describes the recording of --replay, and there is none")
+    if (datatype or swap_iq) and not replay:
+        option = "--datatype" if datatype else "--swap-iq"
+        raise InputError(f"{option} describes the recording of --replay, and there is none")
     show, found_count = _listing(reception, json), 0
     with ExitStack() as stack:
         if replay:
@@ -87,7 +90,7 @@ def listen(
 
             opening = open_input(
                 replay, cell, n_prb=n_prb, rate=rate, datatype=datatype, carrier=carrier,
-                antenna=0 if antennas == 1 else None,
+                antenna=0 if antennas == 1 else None, swap_iq=swap_iq,
             )  # fmt: skip
             held = stack.enter_context(opening).watches(start, cfo, pfa)
             every = [watch for watch in held if resource in (None, watch.setup.cell.resource)]

@@ -79,12 +79,15 @@ def open_input(
     antenna: int | None = None,
     carrier: str | None = None,
     center: str | None = None,
+    swap_iq: bool = False,
 ) -> Iterator[Opened]:
     cell = read_cell(cell_path, n_prb)
     rate_hz = parse_optional_hertz(rate, "--rate")
     carrier_hz = parse_optional_hertz(carrier, "--carrier")
     center_hz = parse_optional_hertz(center, "--center")
-    with open_recording(path, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna) as source:
+    with open_recording(
+        path, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna, swap_iq=swap_iq
+    ) as source:
         carrier_at_hz = carrier_offset_hz(source, carrier_hz, center_hz)
         if center_hz is not None:
             source.center_frequency_hz = center_hz

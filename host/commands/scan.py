@@ -9,6 +9,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import options
+from prach.host.commands._swap_option import SwapIqOption
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
 
@@ -32,6 +33,7 @@ def scan(
     carrier: options.CarrierOption = None,
     center: options.CenterOption = None,
     jobs: options.JobsOption = None,
+    swap_iq: SwapIqOption = False,
 ) -> None:
     """Work out an unknown cell's file from strong bursts in a recording."""
     from prach.host.recordings import open_recording
@@ -49,7 +51,9 @@ def scan(
     rate_hz = options.parse_optional_hertz(rate, "--rate")
     carrier_hz = options.parse_optional_hertz(carrier, "--carrier")
     center_hz = options.parse_optional_hertz(center, "--center")
-    opening = open_recording(recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna)
+    opening = open_recording(
+        recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna, swap_iq=swap_iq
+    )
     with opening as source:
         carrier_at_hz = carrier_offset_hz(source, carrier_hz, center_hz)
         every = scan_recording(source, partial(console.progress, label="Blocks"), jobs=job_count)

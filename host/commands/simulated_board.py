@@ -10,6 +10,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import board_options, options
+from prach.host.commands._swap_option import SwapIqOption
 
 
 def board(
@@ -26,6 +27,7 @@ def board(
         Path | None,
         typer.Option(metavar="PATH", help="A symbolic link to make, as a port's lasting name."),
     ] = None,
+    swap_iq: SwapIqOption = False,
 ) -> None:
     """Simulate a board that hears REC, on a pseudo-terminal whose path is printed first."""
     import numpy as np
@@ -49,7 +51,7 @@ def board(
     rate_hz = options.parse_optional_hertz(rate, "--rate")
     with ExitStack() as stack:
         source = open_recording(
-            recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna
+            recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna, swap_iq=swap_iq
         )
         stack.enter_context(source)
         grid = SampleGrid.from_rate(source.sample_rate_hz, the_cell.format)

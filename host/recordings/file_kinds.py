@@ -10,7 +10,7 @@ from prach.host.recordings.contents import Contents
 from prach.host.recordings.datatypes import TEXT, component_type, datatype_name
 from prach.host.recordings.problems import naming, warn
 from prach.host.recordings.rates import require_plausible, settle_rate
-from prach.host.recordings.recording import Recording
+from prach.host.recordings.recording import Recording, _with_iq_swapped
 from prach.host.recordings.sigmf_reader import read_archive, read_pair
 from prach.host.recordings.storage import open_file
 from prach.model.errors import InputError
@@ -27,8 +27,12 @@ def open_recording(
     sample_rate_hz: float | None = None,
     datatype: str | None = None,
     antenna: int | None = None,
+    swap_iq: bool = False,
 ) -> Recording:
-    """Opens a recording of any supported format. The options are --rate, --datatype, --antenna."""
+    """Opens a recording of any supported format.
+
+    The options are --rate, --datatype, --antenna and --swap-iq.
+    """
     with naming(path), ExitStack() as resources:
         if sample_rate_hz is not None:
             require_plausible(sample_rate_hz, "--rate")
@@ -40,6 +44,8 @@ def open_recording(
         if datatype not in (None, contents.datatype):
             warn(path, f"ignoring --datatype {datatype}: the file states {contents.datatype}")
         rate_hz = settle_rate(path, contents.sample_rate_hz, sample_rate_hz)
+        if swap_iq:
+            contents = _with_iq_swapped(contents)
         return Recording(path, _chosen(contents, antenna), rate_hz, resources.pop_all())
 
 

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -88,6 +89,11 @@ class Recording:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _with_iq_swapped(contents: Contents) -> Contents:
+    """I and Q change places, which mirrors the spectrum about the recording's centre."""
+    return replace(contents, components=lambda *span: contents.components(*span)[::-1])
 
 
 def _as_complex(pairs: np.ndarray, compact: bool, start: int) -> np.ndarray:
