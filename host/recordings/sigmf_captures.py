@@ -1,18 +1,23 @@
 """SigMF's capture segments: where their samples lie, and whether they follow one another."""
 
 import bisect
+import itertools
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from fractions import Fraction
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from prach.host.recordings._gaps import Break, gap_from_clock
 from prach.host.recordings.sigmf_metadata import Document
 from prach.host.recordings.storage import Components, column, interleaved
 from prach.model.errors import InputError
 
 # Recorders stamp segments with the computer's clock, which jitters against the sample clock.
 _CLOCK_JITTER_S = 0.01
+_RADIO_RESOLUTION_S = 1.5e-6  # stamps with fewer than six decimals are not from a sample clock
 
 
 class Segment(NamedTuple):
@@ -60,48 +65,70 @@ def segmented(
 
 def first_break(segments: list[Segment], sample_rate_hz: float | None) -> tuple[int, str] | None:
     """The first sample that does not continue the stream before it, and the reason."""
-    frequency_hz = stamped = None
+    return next((each[:2] for each in _breaks(segments, sample_rate_hz)), None)
+
+
+def _breaks(segments: list[Segment], sample_rate_hz: float | None) -> Iterator[Break]:
+    by_clock = _clock_gaps(segments, sample_rate_hz) if sample_rate_hz else {}
+    frequency_hz = None
     lead = 0  # of the original stream's index over the dataset's
-    for segment in segments:
-        fields, reason = segment.fields, None
+    for number, (start, _, fields) in enumerate(segments):
         new_frequency_hz = fields.get("core:frequency", frequency_hz)
-        new_lead = lead
+        new_lead, found = lead, by_clock.get(number)
         if "core:global_index" in fields:
             new_lead = int(fields["core:global_index"]) - int(fields["core:sample_start"])
+            missing = new_lead - lead
+            reason = f"a gap of {missing} samples (core:global_index)"
+            found = Break(start, reason, missing if missing > 0 else None) if missing else None
+        elif found and found.missing:
+            new_lead += found.missing
         if frequency_hz not in (None, new_frequency_hz):
-            reason = f"a retune from {frequency_hz:.12g} to {new_frequency_hz:.12g} Hz"
-        elif new_lead != lead:
-            reason = f"a gap of {new_lead - lead} samples (core:global_index)"
-        elif stamped and sample_rate_hz and "core:global_index" not in fields:
-            jump_s = _clock_jump_s(stamped, segment, sample_rate_hz)
-            reason = f"a gap of {jump_s:.3g} s (core:datetime)" if jump_s else None
-        if reason and segment.start > segments[0].start:
-            return segment.start, reason
+            found = Break(start, f"a retune from {frequency_hz:.12g} to {new_frequency_hz:.12g} Hz")
+        if found and start > segments[0].start:
+            yield found
         frequency_hz, lead = new_frequency_hz, new_lead
-        if "core:datetime" in fields:
-            stamped = segment
-    return None
+
+
+def _clock_gaps(segments: list[Segment], rate_hz: float) -> dict[int, Break]:
+    """By the number of the segment whose core:datetime shows the gap."""
+    stamped = [(n, each.start, stamp) for n, each in enumerate(segments) if (stamp := _stamp(each))]
+    # Some writers leave out trailing zeros, so the longest stamp tells the resolution.
+    resolution_s = 10.0 ** -max((stamp.decimals for _, _, stamp in stamped), default=0)
+    jumps = [
+        (number, start, later.unix_s - earlier.unix_s - (start - before) / Fraction(rate_hz))
+        for (_, before, earlier), (number, start, later) in itertools.pairwise(stamped)
+    ]
+    gaps = {n: gap_from_clock(start, jump_s, resolution_s, rate_hz) for n, start, jump_s in jumps}
+    # Coarse stamps, or ones that also run backwards, come from the computer and not the radio.
+    jitters = resolution_s > _RADIO_RESOLUTION_S or any(
+        gaps[n] and -_CLOCK_JITTER_S < jump_s < 0 for n, _, jump_s in jumps
+    )
+    return {
+        n: Break(start, f"{gap.reason} (core:datetime)", None if jitters else gap.missing)
+        for n, start, jump_s in jumps
+        if (gap := gaps[n]) and not (jitters and abs(jump_s) <= _CLOCK_JITTER_S)
+    }
 
 
 def _start_unix_s(first: Segment, sample_rate_hz: float | None) -> float | None:
     """The time of sample 0, if the first segment has a core:datetime that can be read."""
-    try:
-        stamp = datetime.fromisoformat(str(first.fields.get("core:datetime")))
-    except ValueError:
-        return None
+    stamp = _stamp(first)
     lead_s = first.start / sample_rate_hz if sample_rate_hz else 0.0
-    return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp() - lead_s
+    return float(stamp.unix_s) - lead_s if stamp else None
 
 
-def _clock_jump_s(earlier: Segment, later: Segment, sample_rate_hz: float) -> float:
-    stamps = [str(segment.fields.get("core:datetime")) for segment in (earlier, later)]
+class _Stamp(NamedTuple):
+    unix_s: Fraction
+    decimals: int
+
+
+def _stamp(segment: Segment) -> _Stamp | None:
+    """With nanoseconds, which `datetime` would drop."""
+    text = str(segment.fields.get("core:datetime"))
     try:
-        first, second = (datetime.fromisoformat(stamp) for stamp in stamps)
-    except ValueError:
-        return 0.0
-    elapsed = second.replace(tzinfo=second.tzinfo or UTC) - first.replace(
-        tzinfo=first.tzinfo or UTC
-    )
-    jump_s = elapsed.total_seconds() - (later.start - earlier.start) / sample_rate_hz
-    decimals = max(len("".join(re.findall(r"\.(\d+)", stamp))) for stamp in stamps)
-    return jump_s if abs(jump_s) > max(_CLOCK_JITTER_S, 10.0**-decimals) else 0.0
+        time = datetime.fromisoformat(text)
+        whole_s = int(time.replace(microsecond=0, tzinfo=time.tzinfo or UTC).timestamp())
+    except (ValueError, OverflowError):
+        return None
+    digits = "".join(re.findall(r"[.,](\d{1,9})", text)[:1])
+    return _Stamp(whole_s + Fraction(int(digits or 0), 10 ** len(digits)), len(digits))

@@ -4,14 +4,15 @@ import hashlib
 from contextlib import ExitStack, nullcontext
 from pathlib import Path, PurePosixPath
 
+from prach.host.recordings._gaps import continued
 from prach.host.recordings.contents import Contents
 from prach.host.recordings.datatypes import component_type
-from prach.host.recordings.problems import naming, warn
+from prach.host.recordings.problems import naming
 from prach.host.recordings.sigmf_archive import Extent, archive_members
 from prach.host.recordings.sigmf_captures import (
     Segment,
+    _breaks,
     _start_unix_s,
-    first_break,
     segmented,
     segments_of,
 )
@@ -93,14 +94,6 @@ def _contents(path: Path, document: Document, data: Extent) -> Contents:
     _require_hash(fields.get("core:sha512"), data)
 
     rate_hz = fields.get("core:sample_rate")
-    if discontinuity := first_break(segments, rate_hz):
-        end, reason = discontinuity
-        warn(
-            path,
-            f"its captures declare {reason} at sample {end}, which breaks the frame timing; "
-            f"reading only the first {end} of {count} samples",
-        )
-        count = end
     components = segmented(data.file, data.offset_bytes, component, segments, channels)
     contents = Contents.of_type(components, count, component)
     contents.channels = channels
@@ -110,7 +103,7 @@ def _contents(path: Path, document: Document, data: Extent) -> Contents:
     contents.start_unix_s = _start_unix_s(segments[0], rate_hz)
     if (frequency_hz := segments[0].fields.get("core:frequency")) is not None:
         contents.center_frequency_hz = float(frequency_hz)
-    return contents
+    return continued(path, contents, _breaks(segments, rate_hz), "its captures")
 
 
 def _require_described_samples(document: Document, segments: list[Segment], count: int) -> None:

@@ -3,6 +3,7 @@
 The standard library's reader knows neither floats nor RF64, and SciPy's loads or maps it all.
 """
 
+import re
 import struct
 from pathlib import Path
 from typing import BinaryIO
@@ -35,6 +36,7 @@ _TYPES: dict[tuple[int, int], np.dtype] = {
 }
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _MOST_CHUNKS = 1000
+_AUXILIARY_BYTES = 1 << 13  # as much of that chunk as is read
 
 
 def is_wav(head: bytes) -> bool:
@@ -44,7 +46,7 @@ def is_wav(head: bytes) -> bool:
 def read_wav(path: Path, file: BinaryIO) -> Contents:
     if not is_wav(read_bytes(file, 0, 12)):
         raise InputError("not a .wav file: it has no RIFF or RF64 header")
-    header, offset_bytes, data_bytes = _find_chunks(file)
+    header, auxiliary, offset_bytes, data_bytes = _find_chunks(file)
     component, rate_hz = _sample_format(header)
     sample_bytes = 2 * component.itemsize
     rest_bytes = size_bytes(file) - offset_bytes
@@ -57,29 +59,46 @@ def read_wav(path: Path, file: BinaryIO) -> Contents:
     elif rest_bytes - data_bytes > _UNKNOWN_SIZE:
         warn(path, "it is too long for its header's 32-bit length; reading to the end of the file")
         data_bytes = rest_bytes - rest_bytes % sample_bytes
-    require_bytes(file, offset_bytes + data_bytes)
-    count = whole_samples(data_bytes, sample_bytes)
-    values = column(file, offset_bytes, component)
-    if component == _PACKED_24:
-        components = interleaved(_widened(values))
-        contents = Contents(components, count, "24-bit PCM", is_integer=True, full_scale=2.0**23)
-    else:
-        contents = Contents.of_type(interleaved(values), count, component)
+    contents = _stereo_contents(file, offset_bytes, data_bytes, component, "<")
     contents.sample_rate_hz = rate_hz
+    contents.center_frequency_hz = _center_hz(auxiliary)
     return contents
 
 
-def _find_chunks(file: BinaryIO) -> tuple[bytes, int, int]:
-    """The format chunk, and the offset and size of the data."""
-    position_bytes, header, long_size_bytes = 12, b"", _UNKNOWN_SIZE
+def _stereo_contents(
+    file: BinaryIO, offset_bytes: int, data_bytes: int, component: np.dtype, order: str
+) -> Contents:
+    require_bytes(file, offset_bytes + data_bytes)
+    count = whole_samples(data_bytes, 2 * component.itemsize)
+    values = column(file, offset_bytes, component)
+    if component == _PACKED_24:
+        components = interleaved(_widened(values, order))
+        return Contents(components, count, "24-bit PCM", is_integer=True, full_scale=2.0**23)
+    return Contents.of_type(interleaved(values), count, component)
+
+
+def _center_hz(auxiliary: bytes) -> float | None:
+    """An `auxi` chunk has it after two times of 16 bytes, or in SDR Console's files in XML."""
+    narrow = auxiliary.replace(b"\0", b"").lstrip(b"\xff\xfe\xef\xbb\xbf")
+    if narrow.startswith(b"<?xml"):
+        match = re.search(rb'RadioCenterFreq="(\d{1,12})"', narrow)
+        return float(match[1]) if match else None
+    return float(int.from_bytes(auxiliary[32:36], "little")) or None
+
+
+def _find_chunks(file: BinaryIO) -> tuple[bytes, bytes, int, int]:
+    """The format and `auxi` chunks, and the offset and size of the data."""
+    position_bytes, header, auxiliary, long_size_bytes = 12, b"", b"", _UNKNOWN_SIZE
     for _ in range(_MOST_CHUNKS):
         name, chunk_bytes = struct.unpack("<4sI", read_bytes(file, position_bytes, 8))
         position_bytes += 8
         if name == b"data":
             data_bytes = long_size_bytes if chunk_bytes == _UNKNOWN_SIZE else chunk_bytes
-            return header, position_bytes, data_bytes
+            return header, auxiliary, position_bytes, data_bytes
         if name == b"fmt ":
             header = read_bytes(file, position_bytes, min(chunk_bytes, 40))
+        elif name == b"auxi":
+            auxiliary = read_bytes(file, position_bytes, min(chunk_bytes, _AUXILIARY_BYTES))
         elif name == b"ds64":
             (long_size_bytes,) = struct.unpack("<Q", read_bytes(file, position_bytes + 8, 8))
         position_bytes += chunk_bytes + chunk_bytes % 2
@@ -92,9 +111,7 @@ def _sample_format(header: bytes) -> tuple[np.dtype, int]:
     encoding, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", header)
     if encoding == _EXTENSIBLE:
         encoding = int.from_bytes(header[24:26], "little")
-    if channels != 2:
-        found = "is mono" if channels == 1 else f"has {channels} channels"
-        raise InputError(f"it {found}; I/Q needs stereo, with I on the left and Q on the right")
+    _require_stereo(channels)
     component_bytes = (bits + 7) // 8
     if (encoding, component_bytes) not in _TYPES or frame_bytes != 2 * component_bytes:
         raise InputError(
@@ -104,10 +121,17 @@ def _sample_format(header: bytes) -> tuple[np.dtype, int]:
     return _TYPES[encoding, component_bytes], rate_hz
 
 
-def _widened(packed: Column) -> Column:
+def _require_stereo(channels: int) -> None:
+    if channels != 2:
+        found = "is mono" if channels == 1 else f"has {channels} channels"
+        raise InputError(f"it {found}; I/Q needs stereo, with I on the left and Q on the right")
+
+
+def _widened(packed: Column, order: str) -> Column:
     def read(start: int, count: int) -> np.ndarray:
         words = np.zeros((count, 4), np.uint8)
-        words[:, 1:] = packed(start, count).view(np.uint8).reshape(count, 3)
+        stored = packed(start, count).view(np.uint8).reshape(count, 3)
+        words[:, 1:] = stored if order == "<" else stored[:, ::-1]
         return words.view("<i4")[:, 0] >> 8
 
     return read

@@ -109,7 +109,7 @@ def test_indices_may_count_from_the_offset(tmp_path):
     ("key", "first", "continuous", "broken", "message"),
     [
         ("frequency", 1e9, 1e9, 2e9, "retune"),
-        ("global_index", 100, 102, 152, "gap of 50 samples"),
+        ("global_index", 100, 102, 52, "gap of -50 samples"),
         (
             "datetime",
             *(f"2020-01-01T00:00:0{s}Z" for s in ("0.000", "0.001", "2.000")),
@@ -125,6 +125,32 @@ def test_reading_stops_at_a_discontinuity(tmp_path, key, first, continuous, brok
     assert read(recording(continuous)) == SAMPLES.tolist()
     with pytest.warns(UserWarning, match=f"{message}.* only the first 2 of 4"):
         assert read(recording(broken)) == SAMPLES[:2].tolist()
+
+
+def stamped(folder, *fractions):
+    times = [f"2026-01-02T03:04:05.{each}Z" for each in fractions]
+    captures = [core(sample_start=n, datetime=time) for n, time in enumerate(times)]
+    return pair(folder, sample_rate=1.92e6, captures=captures)
+
+
+def test_a_gap_of_known_length_is_filled_so_that_time_stays_right(tmp_path):
+    a, b, c, d = SAMPLES.tolist()
+    with pytest.warns(UserWarning, match="2 gaps.*5 missing samples"):  # a sample is 520.83 ns
+        path = stamped(tmp_path, "000000000", "000002083", "000002604", "000004167")
+        assert read(path) == [a, 0, 0, 0, b, c, 0, 0, d]
+    captures = [core(sample_start=0, global_index=100), core(sample_start=2, global_index=105)]
+    with pytest.warns(UserWarning, match="3 missing samples"):
+        assert read(pair(tmp_path, captures=captures)) == [a, b, 0, 0, 0, c, d]
+
+
+@pytest.mark.parametrize("later", ["000013", "000013100"], ids=["coarse", "between samples"])
+def test_a_gap_that_the_digits_cannot_place_ends_the_recording(tmp_path, later):
+    with pytest.warns(UserWarning, match="only the first 1 of 4"):
+        assert read(stamped(tmp_path, "000000", later)) == SAMPLES[:1].tolist()
+
+
+def test_a_computer_s_jitter_is_no_gap(tmp_path):
+    assert read(stamped(tmp_path, "000000", "000913", "000402")) == SAMPLES.tolist()
 
 
 @pytest.mark.parametrize(
