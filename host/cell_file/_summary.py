@@ -59,7 +59,7 @@ def _paragraphs(cell: BaseCell, description: Description) -> Iterator[str]:
         band = f"{low_hz / 1e3:+.2f} to {high_hz / 1e3:+.2f} kHz from the carrier's middle"
         if carrier_hz:
             band += (
-                f" ({(carrier_hz + low_hz) / 1e6:.4f} to {(carrier_hz + high_hz) / 1e6:.4f} MHz)"
+                f" ({(carrier_hz + low_hz) / 1e6:.5f} to {(carrier_hz + high_hz) / 1e6:.5f} MHz)"
             )
         yield f"Frequency position {each.resource}: {band}, in {_schedule(each)}."
     yield f"Occasions start {starts} µs into such a subframe."

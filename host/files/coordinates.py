@@ -7,9 +7,12 @@ from prach.host.files.text_file import plain
 from prach.locate.geodesy import Place
 from prach.model.errors import InputError
 
+M_PER_FOOT = 0.3048
+
+_FEET = re.compile(r"(.*?\d)\s?(?:ft|feet|')\.?", re.IGNORECASE)
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"""([NSEW+-]?)\s*{_PART}(?:[°º\s]+(?:{_PART}(?:['′\s]+(?:{_PART}\s*(?:["″]|'')?)?)?)?)?"""
+    rf"""([NSEW+-]?)\s*{_PART}(?:[°º˚:\s]+(?:{_PART}(?:['′:\s]+(?:{_PART}\s*(?:["″]|'')?)?)?)?)?"""
     r"\s*([NSEW]?)"
 )
 
@@ -29,6 +32,13 @@ def parse_degrees(cell: str, hemispheres: str) -> float:
     return -degrees if before + after in ("-", hemispheres[1]) else degrees
 
 
+def parse_height(cell: str, decimal_mark: str | None = None) -> float:
+    """In metres, from metres or from feet that are marked as such."""
+    if feet := _FEET.fullmatch(plain(cell[:60]).strip()):
+        return parse_decimal(feet[1], decimal_mark) * M_PER_FOOT
+    return parse_decimal(cell, decimal_mark, "m")
+
+
 def parse_place(text: str, option: str) -> Place:
     """A place from LAT,LON,HEIGHT_M as it is typed on the command line."""
     parts = text.split(";" if ";" in text else ",")
@@ -36,6 +46,6 @@ def parse_place(text: str, option: str) -> Place:
         if len(parts) != 3:
             raise InputError("it takes LAT,LON,HEIGHT_M, such as 46.5,8.0,600")
         lat, lon = parse_degrees(parts[0], "NS"), parse_degrees(parts[1], "EW")
-        return Place(lat, lon, parse_decimal(parts[2], unit="m")).checked()
+        return Place(lat, lon, parse_height(parts[2])).checked()
     except InputError as error:
         raise InputError(f"{option} {text}: {error}") from error

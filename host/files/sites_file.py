@@ -1,4 +1,4 @@
-"""sites.csv: where the stations stand."""
+"""The sites file: where the stations stand."""
 
 import difflib
 import re
@@ -6,8 +6,15 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from prach.host.files.coordinates import parse_degrees
-from prach.host.files.sheet_file import Row, Sheet, parse_decimal, read_sheet, sheet_text
+from prach.host.files.coordinates import parse_degrees, parse_height
+from prach.host.files.sheet_file import (
+    Row,
+    Sheet,
+    _warn_of_ignored,
+    parse_decimal,
+    read_sheet,
+    sheet_text,
+)
 from prach.host.files.versions import require_version
 from prach.locate.geodesy import Place
 from prach.locate.sites import Network, Site
@@ -30,6 +37,12 @@ _SPELLINGS = {
     "delay_ns": (),
     "format_version": (),
 }
+# X and Y are how GIS programs export longitude and latitude.
+_FALLBACKS = {
+    "name": ("(?:receiver|point|waypoint|rx)(?:name)?|label|title", "(?:site|station|point)?id"),
+    "lat": ("y",),
+    "lon": ("x",),
+}
 
 
 def station_name(text: str) -> str:
@@ -45,6 +58,8 @@ def read_network(path: Path, height_m: float | None = None) -> Network:
         Network(sites)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    used = sheet.columns.values()
+    _warn_of_ignored(path, (each for at, each in enumerate(sheet.headings) if at not in used))
     return Network(sites, height_m)
 
 
@@ -70,7 +85,7 @@ def with_delays(path: Path, delays_ns: Mapping[str, float]) -> str:
 
 
 def _read(path: Path) -> Sheet:
-    return read_sheet(path, _SPELLINGS, _REQUIRED, LIMIT_BYTES)
+    return read_sheet(path, _SPELLINGS, _REQUIRED, LIMIT_BYTES, fallbacks=_FALLBACKS)
 
 
 def _sites(sheet: Sheet) -> list[Site]:
@@ -109,7 +124,7 @@ def _site(sheet: Sheet, row: Row, name: str, mark: str | None) -> Site:
     place = Place(
         value("lat", lambda cell: parse_degrees(cell, "NS")),
         value("lon", lambda cell: parse_degrees(cell, "EW")),
-        value("height_m", lambda cell: parse_decimal(cell, mark, "m")),
+        value("height_m", lambda cell: parse_height(cell, mark)),
     )
     delay_ns = value("delay_ns", lambda cell: parse_decimal(cell, mark, "ns"), "0")
     if abs(delay_ns) > MAX_DELAY_NS:

@@ -75,13 +75,24 @@ def plain(text: str) -> str:
 
 def read_text(path: Path, *, limit_bytes: int, holds_names: bool = False) -> str:
     """A small text file. Errors carry its name. With names in it, a guessed encoding matters."""
+    return _as_text(path, _read_head(path, limit_bytes + 1), limit_bytes, holds_names)
+
+
+def _read_head(path: Path, count_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limit_bytes + 1)
+            return file.read(count_bytes)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
+
+
+def _require_within(path: Path, content: bytes, limit_bytes: int) -> None:
     if len(content) > limit_bytes:
         raise InputError(f"{path}: larger than the {limit_bytes:,} bytes that such a file may have")
+
+
+def _as_text(path: Path, content: bytes, limit_bytes: int, holds_names: bool) -> str:
+    _require_within(path, content, limit_bytes)
     text = _COLOUR.sub("", decode(content))
     if is_binary(text):
         raise InputError(f"{path}: not a text file")

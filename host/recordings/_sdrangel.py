@@ -29,9 +29,7 @@ def read_sdriq(path: Path, file: BinaryIO) -> Contents:
     if bits not in _TYPES:
         raise InputError(f"not an SDRangel recording: its header gives {bits} bits, not 16 or 24")
     if not is_sdriq(header):
-        warn(
-            path, "its header's checksum is wrong, so check the rate and the centre that it states"
-        )
+        warn(path, "its header's checksum is wrong, so check its rate and its centre")
     component = _TYPES[bits]
     count = whole_samples(size_bytes(file) - _HEADER.size, 2 * component.itemsize)
     contents = Contents.of_type(

@@ -3,16 +3,16 @@
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from datetime import UTC, datetime
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from prach.host.files.coordinates import parse_degrees
+from prach.host.files.coordinates import parse_degrees, parse_height
 from prach.host.files.output_file import replacing
-from prach.host.files.sheet_file import parse_decimal, read_sheet, sheet_text
+from prach.host.files.sheet_file import _warn_of_ignored, parse_decimal, read_sheet, sheet_text
 from prach.host.files.text_file import plain
 from prach.host.files.versions import require_version
 from prach.model.errors import InputError
@@ -24,6 +24,7 @@ POWER_LIMIT_DB = 300.0
 _POWER = re.compile(
     r"(?:power[\W_]{1,9})?([^,;|\t]{1,99}?)[\W_]{1,9}(dbm|dbfs)[)\]]?", re.IGNORECASE
 )
+_ISO_TIME = re.compile(r".*\d:\d|\d{8}T")
 _PLAIN = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 # A mark that cannot be one between thousands.
 _SURE_MARK = re.compile(r"[+-]?(?:0?([.,])\d+|\d+([.,])(?:\d{1,2}|\d{4,})|\d{4,}([.,])\d+)")
@@ -61,9 +62,7 @@ class Columns:
             for at, h in others.items()
             if family and (found := _POWER.fullmatch(plain(h)))
         }
-        # A misspelt column that is silently ignored would move every position.
-        if ignored := [h for at, h in others.items() if h and at not in self._powers]:
-            warnings.warn(f"{path}: ignored the columns {', '.join(ignored):.200}", stacklevel=2)
+        _warn_of_ignored(path, (h for at, h in others.items() if at not in self._powers))
         try:
             newest = self.numbers("format_version", 1, math.inf, FORMAT_VERSION).max()
             require_version(round(newest), FORMAT_VERSION)
@@ -100,6 +99,10 @@ class Columns:
             return np.full(len(self), float(default))
         unit = {"deg": "°", "db": "dB", "us": "µs"}.get(last := key.rpartition("_")[2], last)
         parse = self._decimal(unit if "_" in key else "")
+        if key == "height_m":
+            parse = partial(parse_height, decimal_mark=self._mark)
+        elif key == "time_s":
+            parse = partial(_seconds, plain_number=parse)
         return self._column(self._sheet.columns[key], parse, (lowest, highest), default)
 
     def degrees(self, key: str, hemispheres: str, limit_deg: float) -> np.ndarray:
@@ -158,6 +161,17 @@ class Columns:
                 raise self.error(f"{heading} must lie from {allowed}, not {value:.10g}", index)
             values.append(value)
         return np.array(values, float)
+
+
+def _seconds(cell: str, plain_number: Callable[[str], float]) -> float:
+    """A date and time becomes Unix time. One with no zone is in UTC."""
+    if not _ISO_TIME.match(cell):
+        return plain_number(cell)
+    try:
+        time = datetime.fromisoformat(plain(cell).upper().removesuffix("UTC").strip())
+        return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{cell[:40]!r} is not a time such as 2026-01-02T03:04:05.6Z") from error
 
 
 def decimals(values: np.ndarray, places: int) -> list[str]:

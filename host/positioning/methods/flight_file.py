@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from prach.host.positioning.methods import places
 from prach.host.positioning.methods.columns import POWER_LIMIT_DB, Columns, folded
-from prach.host.positioning.methods.powers_log import read_bursts
+from prach.host.positioning.methods.powers_log import _gathered
 from prach.host.records.wording import counted
 from prach.locate.airborne.antennas import Rig
 from prach.locate.airborne.flight import Track
@@ -128,15 +129,18 @@ def _logged(
     times_s: np.ndarray, poses: np.ndarray, rig: Rig, logs: Sequence[Path], preamble: int | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The bursts' times, the poses interpolated to them, and the powers."""
-    bursts = {key: each for key, each in read_bursts(logs).items() if preamble in (None, key[1])}
-    at_once = Counter(time_ms for time_ms, _ in bursts)
+    bursts = [each for each in _gathered(logs) if preamble in (None, each.first.preamble)]
+    # Whose power is whose cannot be told from one occasion to the next.
+    apart = [b.time_s - a.time_s > a.slack_s + b.slack_s for (a, _), (b, _) in pairwise(bursts)]
+    occasions = np.cumsum([0, *apart])[: len(bursts)].tolist()
+    at_once = Counter(occasions)
     if shared := sum(count > 1 for count in at_once.values()):
-        occasions = counted(shared, "occasion")
-        warnings.warn(f"left out {occasions} with several phones: see --preamble", stacklevel=2)
-    alone = {time_ms: each for (time_ms, _), each in bursts.items() if at_once[time_ms] == 1}
-    heard_s, powers_db = np.array(list(alone)) / 1000, _blank(len(alone), rig)
-    for row, burst in zip(powers_db, alone.values(), strict=True):
-        row[_indexes(burst, rig)] = [reading.power_dbfs for reading in burst.values()]
+        left = counted(shared, "occasion")
+        warnings.warn(f"left out {left} with several phones: see --preamble", stacklevel=2)
+    alone = [each for each, at in zip(bursts, occasions, strict=True) if at_once[at] == 1]
+    heard_s, powers_db = np.array([each.first.time_s for each in alone]), _blank(len(alone), rig)
+    for row, (_, readings) in zip(powers_db, alone, strict=True):
+        row[_indexes(readings, rig)] = [reading.power_dbfs for reading in readings.values()]
     bounds_s = np.concatenate([[-np.inf], times_s, [np.inf]])
     after, before = (np.searchsorted(times_s, heard_s, side) for side in ("left", "right"))
     flown = bounds_s[after + 1] - bounds_s[before] <= MAX_GAP_S

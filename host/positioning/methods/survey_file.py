@@ -1,9 +1,11 @@
 """Fingerprints, with or without positions: a table, or our own detections and fixes."""
 
+import bisect
 import math
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -13,8 +15,9 @@ from prach.host.positioning.methods.columns import Columns, decimals, folded
 from prach.host.positioning.methods.powers_log import (
     SUFFIXES,
     Reading,
+    _Burst,
+    _gathered,
     number,
-    read_bursts,
     records,
 )
 from prach.host.records.wording import counted
@@ -23,14 +26,14 @@ from prach.locate.fingerprint.radio_map import Survey
 from prach.locate.geodesy import Frame, Place
 from prach.locate.ranges.units import UNITS
 from prach.model.errors import InputError
-from prach.model.tables import SFN_COUNT, SPEED_OF_LIGHT_M_S, SUBFRAMES_PER_FRAME
+from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 LIMIT_BYTES = 32 << 20
 MAX_ROWS = 250_000
 MAX_PHONES = 20_000  # looked up in one run
 MAX_CELLS = 256
 
-_CYCLE_MS = SFN_COUNT * SUBFRAMES_PER_FRAME
+_NEAR_S = 0.002  # beyond any burst's slack
 _LEAST_SIGMA_M = 0.1
 _REACH_M = 600_000.0  # from a survey's middle: a network's own records cover a whole region
 _OWN_POWER = ("power", "rsrp", "rss", "rssi")  # such a column is the serving cell's
@@ -62,9 +65,9 @@ def read_survey(path: Path, logs: Sequence[Path]) -> Survey:
 def read_phones(paths: Sequence[Path]) -> tuple[Observations, list[str], np.ndarray | None]:
     """What was heard, a name for each row, and the rows' true places if the file has them."""
     if all(path.suffix.lower() in SUFFIXES for path in paths):
-        bursts = read_bursts(paths)
-        names = [f"preamble {preamble} at {time_ms / 1000:.3f} s" for time_ms, preamble in bursts]
-        return _heard(list(bursts.values()), MAX_PHONES), names, None
+        bursts = _gathered(paths)
+        names = [_name(burst) for burst in bursts]
+        return _heard([burst.readings for burst in bursts], MAX_PHONES), names, None
     if len(paths) > 1:
         raise InputError("give one table, or logs whose names all end in .jsonl")
     table = _table(paths[0], (), MAX_PHONES)
@@ -127,22 +130,40 @@ def _heard(bursts: Sequence[Mapping[str, Reading]], most: int) -> Observations:
     return Observations(tuple(cells), serving, advances, powers_db, "dbfs")
 
 
+def _name(burst: _Burst) -> str:
+    first = burst.first
+    what = f"root {first.root}" if first.preamble is None else f"preamble {first.preamble}"
+    # More digits only where a millisecond can hold several occasions.
+    return f"{what} at {first.time_s:.{3 if first.symbol_s > 1e-4 else 5}f} s"
+
+
+def _burst_of(where: str, fix: Mapping[str, Any], bursts: Sequence[_Burst]) -> _Burst | None:
+    """The only burst that a fix can have come from."""
+    if fix.get("time_s") is None or fix.get("bursts", 1) != 1:
+        return None
+    time_s = number(where, fix, "time_s")
+    low, high = (
+        bisect.bisect(bursts, time_s + side * _NEAR_S, key=lambda burst: burst.first.time_s)
+        for side in (-1, 1)
+    )
+    fitting = [
+        burst
+        for burst in bursts[low:high]
+        if abs(burst.first.time_s - time_s) <= 2 * burst.first.slack_s
+        and (burst.first.root is not None or burst.first.preamble == fix.get("preamble"))
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
 def _from_fixes(path: Path, logs: Sequence[Path]) -> Survey:
     if not logs:
         raise InputError(f"{path}: fixes hold no powers, so give the stations' logs with --log")
-    # A fix's time counts from the SFN 0 before the recordings, and a log's from their start.
-    bursts: dict[tuple[int, int], dict[str, Reading]] = {}
-    for (time_ms, preamble), burst in read_bursts(logs).items():
-        for station, reading in burst.items():
-            start_ms = 0 if reading.frame_ms is None else (reading.frame_ms - time_ms) % _CYCLE_MS
-            bursts.setdefault((time_ms + start_ms, preamble), {})[station] = reading
+    bursts = _gathered(logs, from_frame_zero=True)
     rows, heard, unusable = [], [], 0
     for where, fix in records(path):
         place = Place(*(number(where, fix, key) for key in Place._fields))
-        key = None
-        if fix.get("preamble") is not None and not fix.get("ambiguous"):
-            key = round(1000 * number(where, fix, "time_s")), round(number(where, fix, "preamble"))
-        if key is None or key not in bursts:
+        burst = None if fix.get("ambiguous") else _burst_of(where, fix, bursts)
+        if burst is None:
             unusable += 1
             continue
         try:
@@ -151,7 +172,7 @@ def _from_fixes(path: Path, logs: Sequence[Path]) -> Survey:
             raise InputError(f"{where}: {error}") from error
         share = np.clip(number(where, fix, "confidence", 1), 0.1, 0.9999)
         rows.append([*place, number(where, fix, "vertical_m") / math.sqrt(chdtri(1, 1 - share))])
-        heard.append(bursts[key])
+        heard.append(burst.readings)
     why = "fused, ambiguous or in no log"
     if not rows:
         raise InputError(f"{path}: it has no fix that is not {why}: run locate without --fuse")

@@ -24,10 +24,10 @@ def au(encoding=3, dtype=">i2"):
     return header + PAIRS.astype(dtype).tobytes()
 
 
-def wav(auxiliary=bytes(32) + struct.pack("<I", CENTER_HZ) + bytes(128)):
+def wav(auxiliary=None):
     chunks = {
         b"fmt ": struct.pack("<HHIIHH", 1, 2, RATE_HZ, 4 * RATE_HZ, 4, 16),
-        b"auxi": auxiliary,
+        b"auxi": auxiliary or bytes(32) + struct.pack("<I", CENTER_HZ) + bytes(128),
         b"data": PAIRS.astype("<i2").tobytes(),
     }
     body = b"".join(name + struct.pack("<I", len(each)) + each for name, each in chunks.items())

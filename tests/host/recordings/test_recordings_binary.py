@@ -85,7 +85,7 @@ def test_raw_faults(tmp_path):
     refused(path, "empty")
     np.array([0, 1, 2, 3, 4, np.nan], "<f4").tofile(path)
     refused(path, "give --datatype")
-    refused(path, "unknown datatype", datatype="float")
+    refused(path, "unknown datatype", datatype="floating")
     refused(path, "no sample rate.*--rate", datatype="cf32_le")
     refused(path, "cut short", datatype="cf64_le")
     refused(path, "sample 2 is NaN", datatype="cf32_le", sample_rate_hz=RATE_HZ)
