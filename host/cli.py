@@ -14,6 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from prach.host import console
+from prach.host.commands._forcing import with_force
 from prach.model.errors import InputError, ToolError
 
 EXIT_BAD_INPUT = 2
@@ -52,6 +53,9 @@ _JOBS: dict[str, dict[str, str]] = {
         "conformance": "conformance.conformance",
     },
 }
+# These write files, and so take --force. A command with subcommands gives it to them itself.
+_WRITERS = {"demo", "generate", "detect", "radio", "capture", "locate", "calibrate", "plan"}
+_WRITERS |= {"ranges", "airborne", "verilog", "report"}
 
 
 class _GroupedByJob(TyperGroup):
@@ -82,6 +86,8 @@ def _app(wanted: str | None = None) -> typer.Typer:
     for name in [wanted] if wanted in places else places:
         module, _, attribute = places[name].partition(".")
         command = getattr(import_module(f"prach.host.commands.{module}"), attribute)
+        if name in _WRITERS:
+            command = with_force(command)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, short_help=command.info.help)
         else:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from prach.host.files.output_file import write_text
 from prach.model.errors import InputError
 
 _MAX_SCALE = 1000
@@ -56,13 +57,9 @@ def report(
 
     def save() -> None:
         head = {"format_version": summaries.FORMAT_VERSION, "seed": seed, "scale": scale}
-        try:
-            outdir.mkdir(parents=True, exist_ok=True)
-            text = json.dumps({**head, "results": records}, indent=1)
-            (outdir / "report.json").write_text(text + "\n", encoding="utf-8")
-            (outdir / "report.md").write_text(page, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write to {outdir}: {error.strerror}") from error
+        text = json.dumps({**head, "results": records}, indent=1)
+        write_text(outdir / "report.json", text + "\n")
+        write_text(outdir / "report.md", page)
 
     save()  # a bad folder shows now, and an interrupted run keeps its finished studies
     with Runner(outdir, seed, scale, jobs, lambda text: print(text, file=sys.stderr)) as runner:

@@ -32,7 +32,7 @@ def calibrate(
     from prach.locate.tdoa import calibration
     from prach.locate.tdoa.locating import prepare
 
-    require_apart([out], [*logs, cell])
+    require_apart([out], [*logs, sites, cell])
     phone = parse_place(at, "--at")
     network = read_network(sites, phone.height_m)
     entries, warnings = read_logs(logs)

@@ -8,6 +8,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import method_options, options
+from prach.host.commands._forcing import with_force
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
 
@@ -28,6 +29,7 @@ app = typer.Typer(
 
 
 @app.command()
+@with_force
 def build(
     survey: Annotated[
         Path,
@@ -96,6 +98,7 @@ def build(
 
 
 @app.command()
+@with_force
 def locate(
     phones: Annotated[
         list[Path],

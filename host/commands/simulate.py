@@ -7,6 +7,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import method_options, options
+from prach.host.commands._forcing import with_force
 
 FORMAT_VERSION = 1
 
@@ -28,6 +29,7 @@ def _tell(truth: dict[str, float], as_json: bool, next_step: str) -> None:
 
 
 @app.command()
+@with_force
 def ranges(
     folder: FolderArgument,
     scenario: Annotated[int, typer.Option(metavar="1|2", min=1, max=2, help="The paper's.")] = 2,
@@ -74,6 +76,7 @@ def ranges(
 
 
 @app.command()
+@with_force
 def fingerprint(
     folder: FolderArgument,
     points: Annotated[
@@ -103,6 +106,7 @@ def fingerprint(
 
 
 @app.command()
+@with_force
 def airborne(
     folder: FolderArgument,
     flight: Annotated[

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from prach.host.files import _own_output
 from prach.model.errors import InputError
 
 
@@ -28,6 +29,7 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     try:
         yield draft
+        _own_output.require_same_kind(path, draft)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
@@ -40,11 +42,16 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 
 
 def require_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """No result may take the place of an input, or of another result."""
-    taken = {path.resolve() for path in inputs if path}
+    """No result may take the place of another. Nor of an input, without --force."""
+    read = {path.resolve() for path in inputs if path and not _own_output.is_forced()}
+    written = set()
     for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"cannot write {path}: this command already reads or writes it")
+        if path.resolve() in written | read:
+            remedy = "" if path.resolve() in written else "; give --force to replace it"
+            raise InputError(
+                f"cannot write {path}: this command already reads or writes it{remedy}"
+            )
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
-        taken.add(path.resolve())
+        _own_output.require_ours(path)
+        written.add(path.resolve())

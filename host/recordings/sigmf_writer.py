@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from prach.host.recordings._own_recording import require_replaceable
 from prach.host.recordings.datatypes import component_type, datatype_name, zero_level
 from prach.host.recordings.problems import naming
 from prach.host.recordings.rates import require_plausible
@@ -40,6 +41,7 @@ def write_sigmf(
     base, suffix = split(path)
     pair = [Path(f"{base}{DATA}"), Path(f"{base}{META}")]
     targets = [path] if suffix in ARCHIVES else pair
+    require_replaceable(targets, description)
     with naming(f"cannot write {path}"):
         component = component_type(datatype)
         fields = {

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from prach.host.evaluation.studies.outcomes import Measured
+from prach.host.files.output_file import replacing
 
 _PANEL_INCHES = (4.6, 3.3)
 _DOTS_PER_INCH = 90
@@ -27,7 +28,8 @@ def picture(path: Path, columns: int = 1, rows: int = 1) -> Iterator[list[Axes]]
         panel.title.set_fontsize(10)
         if panel.get_legend() is None and panel.get_legend_handles_labels()[0]:
             panel.legend(fontsize=8)
-    figure.savefig(path, dpi=_DOTS_PER_INCH)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=_DOTS_PER_INCH)
 
 
 def curve(panel: Axes, x: Sequence[float], points: Sequence[Measured], **style: Any) -> None:

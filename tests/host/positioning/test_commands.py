@@ -146,7 +146,7 @@ def test_calibration_finds_the_delays_among_other_phones(prach, inputs, tmp_path
     senders = [PHONE] * 100 + [place(-150, 90)] * 30
     log, _, sites = inputs(heard(senders, late_m=delays_ns * M_PER_NS, miss=0.1))
     records = prach(
-        "calibrate", log, "--sites", sites, "--at", AT, "--out", sites, "--json"
+        "calibrate", log, "--sites", sites, "--at", AT, "--out", sites, "--force", "--json"
     ).records
     assert [record["delay_ns"] for record in records] == pytest.approx(delays_ns, abs=11)
     assert [record["sigma_ns"] for record in records] == pytest.approx([0] + [3.5] * 4, abs=0.5)
