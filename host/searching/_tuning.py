@@ -34,11 +34,11 @@ TONE_POINTS_PER_BIN = 8
 # --- Walking through the recording ---
 
 # Long enough that the margins, which are read twice, are a small part of a block.
-BLOCK_BURSTS = 84
+BLOCK_BURSTS = 40
 # Long formats get shorter blocks than that, since a live search answers when a block has ended.
 MOST_BLOCK_S = 0.1
 # Short formats get longer blocks than that, since each block has a fixed cost.
-LEAST_BLOCK_S = 0.016
+LEAST_BLOCK_S = 0.008
 # A block is a multiple of this, which keeps its FFT quick.
 BLOCK_MULTIPLE_SYMBOLS = 8
 # Centring a window, shifting it again and looking for edges each go up to a burst further.
