@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 from prach.host.files._libraries import parsing
 from prach.host.files._place_columns import is_position_heading
-from prach.host.files._xml_tree import MOST_DEPTH, parse_xml
+from prach.host.files._xml_tree import parse_xml
 from prach.host.files.text_file import decode
 from prach.model.errors import InputError
 
@@ -123,7 +123,7 @@ def _geojson(text: str) -> Iterator[_Point]:
     try:
         document = json.loads(text)
     except RecursionError as error:
-        raise InputError(f"its JSON is nested more than {MOST_DEPTH} deep") from error
+        raise InputError("its JSON is nested too deeply") from error
     except ValueError as error:
         raise InputError(f"cut short, or not valid GeoJSON ({error!s:.200})") from error
     try:

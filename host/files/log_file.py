@@ -22,6 +22,7 @@ MAX_LINE_CHARACTERS = 1 << 16
 
 _LINE_END = re.compile(r"\r\n|\n|\r(?!\Z)")  # a last \r may be half of \r\n
 _MARK_BYTES = 4
+_SHORTEST_LINE_BYTES = 80
 _RANGES = {
     "root": (0, SEQUENCE_LENGTH),
     "preamble": (0, PREAMBLE_COUNT - 1),
@@ -154,8 +155,23 @@ def logged(record: dict[str, Any]) -> Logged:
     return Logged(name, utc=timed and time_base == UTC_TIME, **values, **flags)
 
 
+def _require_few(paths: Sequence[Path]) -> None:
+    """Counting lines is a hundred times quicker than parsing them."""
+    files = [path for path in paths if path.is_file()]
+    if sum(path.stat().st_size for path in files) < MAX_DETECTIONS * _SHORTEST_LINE_BYTES:
+        return
+    count = 0
+    for path in files:
+        with path.open("rb") as file:
+            while block := file.read(1 << 22):
+                count += min(block.count(b"\n"), block.count(b"}"))
+                if count > MAX_DETECTIONS:
+                    raise InputError(f"{path}: over {MAX_DETECTIONS:,} detections: split the logs")
+
+
 def read_logs(paths: Sequence[Path]) -> tuple[list[Logged], list[str]]:
     """The detections of whole files, and warnings."""
+    _require_few(paths)
     entries: list[Logged] = []
     warnings = []
     for log in map(Log, paths):

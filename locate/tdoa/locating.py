@@ -15,6 +15,7 @@ from prach.locate.tdoa._arrivals import Arrivals
 from prach.locate.tdoa._detours import OPEN
 from prach.locate.tdoa._estimates import Estimate, estimate
 from prach.locate.tdoa._phones import phones
+from prach.locate.tdoa._site_slips import slip_warnings, with_site_names
 from prach.locate.tdoa._terrain import survey, terrains
 from prach.locate.tdoa._warnings import height_warnings, match_warnings, station_warnings
 from prach.locate.tdoa.lag_recovery import infer_cell, with_lags
@@ -78,6 +79,7 @@ def prepare(
     network: Network, log: Sequence[Logged], cell: BaseCell | None
 ) -> tuple[list[Heard], list[str]]:
     """The usable detections, each once, and warnings about the others."""
+    log = with_site_names(network, log)
     if unknown := sorted({entry.station for entry in log} - set(network.names)):
         raise InputError(
             f"unknown station {', '.join(repr(name[:60]) for name in unknown[:5])}: "
@@ -106,7 +108,7 @@ def locate(network: Network, log: Sequence[Logged], options: Options) -> Located
     arrivals = Arrivals.of(network, [burst.peaks for burst in bursts], options.clock_m2)
     ground = survey(network, arrivals, options.terrain)
     terrain, scatter_m2, _ = ground
-    warnings += height_warnings(network)
+    warnings += height_warnings(network) + slip_warnings(network, heard, options.clock_m2)
     # On built ground a single burst's scatter is one of its detours.
     if scatter_m2 and (options.fuse or terrain is OPEN):
         arrivals = replace(arrivals, noise_m2=arrivals.noise_m2 + scatter_m2)

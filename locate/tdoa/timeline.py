@@ -13,6 +13,7 @@ from prach.model.tables import SEQUENCE_S, SFN_COUNT, SUBFRAMES_PER_FRAME
 
 CYCLE_MS = SFN_COUNT * SUBFRAMES_PER_FRAME
 NS_PER_MS = 1_000_000
+_ROUNDING_NS = 1000  # an occasion's time may fall just short of its subframe's start
 
 # Samples in a subframe: the usual rates first, since one detection may fit several.
 _SUBFRAME_SAMPLES = tuple(
@@ -101,7 +102,7 @@ def align(network: Network, log: Sequence[Logged]) -> list[Heard]:
             occasion_ns = (entry.frame_ms or 0) * NS_PER_MS
         if not entry.utc and entry.frame_ms is not None:
             # Recordings may begin at different subframes, within half a cycle of each other.
-            start_ms = entry.frame_ms - round(occasion_ns / NS_PER_MS)
+            start_ms = entry.frame_ms - (occasion_ns + _ROUNDING_NS) // NS_PER_MS
             if first_start_ms is None:
                 first_start_ms = start_ms % CYCLE_MS
             start_ms = first_start_ms + int(math.remainder(start_ms - first_start_ms, CYCLE_MS))
