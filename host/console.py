@@ -15,6 +15,7 @@ Item = TypeVar("Item")
 _QUIET_S = 2.0
 _LOG_EVERY_S = 10.0
 _REDRAW_EVERY_S = 0.2
+_USUAL_COLUMNS = 80
 _ERASE_LINE = "\r\x1b[K"
 
 
@@ -56,6 +57,22 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
             note(line)
             due = now + _LOG_EVERY_S
     _erase_progress()
+
+
+class _StatusLine:
+    """Says how a run is going: in place on a terminal, and now and then in a log."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _LOG_EVERY_S
+
+    def show(self, line: str) -> None:
+        if sys.stderr.isatty():
+            # A line that wrapped could not be erased.
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
+            print(_ERASE_LINE + line[: width - 1], end="", file=sys.stderr, flush=True)
+        elif time.monotonic() >= self._due:
+            note(line)
+            self._due = time.monotonic() + _LOG_EVERY_S
 
 
 class Table:

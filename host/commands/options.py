@@ -24,6 +24,12 @@ class SimulatorName(StrEnum):
     icarus = "icarus"
 
 
+class _Pace(StrEnum):
+    auto = "auto"
+    live = "live"
+    file = "file"
+
+
 # Headings for the options that the simple case does without. See `HelpOption`.
 RECORDING, TUNING, DETECTOR = "Reading the recording", "Carrier", "Detector"
 
@@ -173,6 +179,11 @@ def parse_hertz(text: str, what: str) -> float:
 
 def parse_optional_hertz(text: str | None, what: str) -> float | None:
     return None if text is None else parse_hertz(text, what)
+
+
+def _parse_cfo(text: str) -> float | None:
+    """None stands for `auto`."""
+    return None if text.strip().lower() == "auto" else parse_hertz(text, "--cfo")
 
 
 def _parse_jobs(jobs: int | None) -> int:

@@ -1,6 +1,6 @@
 """Opens a recording as `detect` and `compare` do."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from prach.host import console
 from prach.host.cell_file import read_cell
-from prach.host.commands.options import parse_hertz, parse_optional_hertz, parse_start
+from prach.host.commands.options import _parse_cfo, parse_optional_hertz, parse_start
 from prach.host.engines.setup import Setup
-from prach.host.pipeline import Watch, estimate_carrier_offset, watches
+from prach.host.pipeline import Watch, watches
 from prach.host.recordings import Recording, open_recording
 from prach.host.recordings.preparation import carrier_offset_hz
 from prach.host.recordings.subframes import Subframe
@@ -31,41 +31,39 @@ class Opened(NamedTuple):
     def _stamp(self) -> Stamp:
         return Stamp(start_unix_s=self.recording.start_unix_s, carrier_hz=self._carrier_hz)
 
-    def watches(
-        self, start: str, cfo: str, pfa: float, lanes: int = 1, search: bool = False
-    ) -> list[Watch]:
-        """From the options of those names. With `auto`, it first looks for the carrier offset."""
-        watching = partial(
+    def _watching(
+        self, start: str, pfa: float, lanes: int
+    ) -> Callable[[Recording, float], list[Watch]]:
+        """Gives the watches of these samples, or of more of them, at a carrier offset."""
+        fixed = partial(
             watches,
-            self.recording,
-            self.cell,
             start=parse_start(start),
             pfa=pfa,
             lanes=lanes,
             carrier_at_hz=self.carrier_at_hz,
         )
-        if cfo.strip().lower() != "auto":
-            return watching(cfo_hz=parse_hertz(cfo, "--cfo"))
-        uncorrected = watching()
-        for watch in uncorrected:
-            if (found_hz := _carrier_offset_hz(watch, search)) is not None:
-                console.note(f"Carrier offset: {found_hz:+.0f} Hz")
-                return watching(cfo_hz=found_hz)
-        console.note(
-            "warning: cannot find the carrier offset: no burst is strong enough to settle it. "
-            "Going on without a correction, so preambles may be wrong"
-        )
-        return uncorrected
+        return lambda recording, cfo_hz: fixed(recording, self.cell, cfo_hz=cfo_hz)
 
+    def watches(
+        self, start: str, cfo: str, pfa: float, lanes: int = 1, search: bool = False
+    ) -> list[Watch]:
+        """From the options of those names. With `auto`, it first looks for the carrier offset.
 
-def _carrier_offset_hz(watch: Watch, search: bool) -> float | None:
-    if search:
-        from prach.host.searching import search_carrier_offset
+        `search` plays no part, since the offset is found without the cell's timing.
+        """
+        watching = partial(self._watching(start, pfa, lanes), self.recording)
+        if (cfo_hz := _parse_cfo(cfo)) is not None:
+            return watching(cfo_hz)
+        from prach.host.searching._carrier_finder import CarrierFinder
 
+        uncorrected = watching(0.0)
+        finder = CarrierFinder(uncorrected[0].setup, self._carrier_hz)
         shown = partial(console.progress, label="Carrier offset, blocks")
-        return search_carrier_offset(watch.recording, watch.setup, shown)
-    (stream,) = streams([watch], gaps=False, label="Carrier offset, occasions")
-    return estimate_carrier_offset(stream, watch)
+        if (found_hz := finder.find(uncorrected, shown)) is None:
+            console.note(f"warning: {finder.failure()}")
+            return watching(finder.guess_hz)
+        console.note(f"Carrier offset: {found_hz:+.0f} Hz")
+        return watching(found_hz)
 
 
 @contextmanager

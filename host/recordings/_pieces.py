@@ -31,8 +31,7 @@ def pieces(
 ) -> Iterator[Piece]:
     """Those of `subframes`, with its errors and warnings."""
     grid, source = grid.of(cell), recording.source
-    most_missing = math.ceil(grid.burst_samples * MOST_MISSING) - 1
-    if recording.sample_count < grid.burst_samples - most_missing:
+    if recording.sample_count < grid.burst_samples - _most_missing(grid):
         raise InputError(
             f"{recording.path}: too short, or cut: its {source.sample_count} samples cannot "
             f"hold a preamble, which takes {recording.source_index(grid.burst_samples)} at "
@@ -41,10 +40,8 @@ def pieces(
     has_occasion = False
     for piece in cuts(recording.sample_count, cell, grid, start, gaps):
         if piece.occasion:
-            if piece.sequence_end - recording.sample_count > most_missing:
-                first = recording.source_index(piece.occasion.first_sample(cell, grid))
-                warning = f"the recording ends inside the occasion at sample {first}"
-                yield piece._replace(warning=f"{warning}, which is left out")
+            if left_out := left_out_at_end(piece, recording, cell, grid):
+                yield left_out
                 return
             has_occasion = True
         yield piece
@@ -57,6 +54,21 @@ def pieces(
             f"begins at one, give --start {sfn}:{subframe}; if its start is unknown, --search",
             stacklevel=2,
         )
+
+
+def left_out_at_end(
+    piece: Piece, recording: Recording, cell: BaseCell, grid: SampleGrid
+) -> Piece | None:
+    """The piece with its warning, if the recording lacks too much of its occasion."""
+    if not piece.occasion or piece.sequence_end - recording.sample_count <= _most_missing(grid):
+        return None
+    first = recording.source_index(piece.occasion.first_sample(cell, grid))
+    warning = f"the recording ends inside the occasion at sample {first}, which is left out"
+    return piece._replace(warning=warning)
+
+
+def _most_missing(grid: SampleGrid) -> int:
+    return math.ceil(grid.burst_samples * MOST_MISSING) - 1
 
 
 def cuts(

@@ -129,3 +129,35 @@ CUT_SLACK_POINTS = 1
 FILL_PIECES_PER_SYMBOL = 8
 # Noise does not reach this multiple of the threshold, even in a part of a window.
 UNMISTAKABLE_THRESHOLD_RATIO = 2
+
+# --- Finding the carrier offset ---
+
+# A crystal may be 100 ppm off. The rest is room for its drift and for the phone's own offset.
+CARRIER_REACH_SHARE = 110e-6
+# Where the carrier is unknown, it is taken to be the top of NR band n78.
+ASSUMED_CARRIER_HZ = 3.8e9
+# An offset is measured up to this share of the band, so that one beyond reach can be named.
+CARRIER_MEASURED_BAND_SHARE = 0.6
+# Weaker bursts say next to nothing of the offset, so noise need not be given a chance.
+CARRIER_SCREEN_PFA = 1e-7
+# The nearest of these fractions of a subcarrier loses at most 0.2 dB.
+CARRIER_TRIAL_BINS = (0.0, 0.25, -0.25, 0.5)
+# The channel is taken as flat over this share of the band, which allows echoes of 10 chips.
+CARRIER_FLAT_BAND_SHARE = 1 / 25
+CARRIER_LEAST_FLAT_BINS = 13
+# The exact fit tries this share of the band each way, which is more than a rough offset errs by.
+CARRIER_FITTED_BAND_SHARE = 1 / 32
+# A rough offset is worth naming if the burst's phases agree across this share of the band.
+CARRIER_CLEAR_AMPLITUDE_SHARE = 0.4
+# Filters move a burst's edges in time by less than this.
+CARRIER_EDGE_SLACK_CHIPS = 2
+# A phone may ramp oddly or be another cell's, so its edges in time count for this at most.
+CARRIER_MOST_EDGE_NATS = 6.0
+# An unsettled offset is taken as under a subcarrier, if that lies within this of the likeliest.
+CARRIER_PLAUSIBLE_NATS = 7.0
+# Enough of the weakest bursts that can be weighed to settle an offset, in little memory.
+CARRIER_KEPT_BURSTS = 256
+# In a longer silence a plain crystal may drift by half a subcarrier unseen.
+CARRIER_LONGEST_SILENCE_S = 60.0
+# The fraction of a subcarrier is averaged over a time in which a crystal hardly drifts.
+CARRIER_STEADY_S = 0.5

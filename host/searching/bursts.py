@@ -3,25 +3,26 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from prach.host._parallel import carried
 from prach.host.engines.engines import SIMULATORS, Announce, open_engine
 from prach.host.engines.setup import Setup
-from prach.host.pipeline import _keep_heap
+from prach.host.pipeline import Watch, _keep_heap
 from prach.host.recordings import Recording
-from prach.host.refine import find_carrier_offset
 from prach.host.searching import _tuning as tuning
+from prach.host.searching._carrier_finder import CarrierFinder
 from prach.host.searching._tuning import LEAST_SHARE
 from prach.host.searching.baseband import Block, BurstLayout
 from prach.host.searching.edges import BurstEdges, find_edges
 from prach.host.searching.open_cell import OpenCell
 from prach.host.searching.screen import Screen
 from prach.host.searching.sighting import Sighting
-from prach.host.searching.sweep import Progress, Sweep, _Spans, no_progress
+from prach.host.searching.sweep import Progress, Sweep, _BlockPlan, _Spans, no_progress
 from prach.host.searching.window_detector import WindowDetector
 from prach.model import zadoff_chu
 from prach.model.cell import BaseCell
@@ -48,38 +49,64 @@ def search_recording(
     that are read, and is given their count. With more `jobs`, a long recording is shared among that
     many forked processes, which changes no result. A simulator runs as one job.
     """
-    cell = setup.cell
     _require_room(recording, setup)
     _keep_heap()
-    opened, screen = _open_setup_and_screen(setup)
-    sweep = Sweep(recording, screen, cell.first_bin, setup.cfo_hz)
-
-    def in_block(first: int, struck: _Spans) -> tuple[tuple[list[Sighting], float], _Spans]:
-        """A block's bursts and the sample before which no more can come, and what it strikes."""
-        (block, done), found = sweep._block(first, struck), []
-        for start in sweep.windows(block):
-            start = max(start, 0)
-            if span := _cut_burst_span(block, start, screen):
-                sweep.strike(block, *span)
-                continue
-            start, bursts = _occasion_bursts(block, start, cell, screen, detector)
-            if bursts:
-                whole = [burst for burst in bursts if _is_whole_enough(block, burst)]
-                found += _sightings(block, whole, setup, station)
-                sweep.strike(block, *_extent(block.layout, start, bursts))
-        return (found, done * block.samples_per_point), sweep._struck_after(done)
-
     waiting: list[Sighting] = []
     nothing_struck: _Spans = ()
     jobs = 1 if engine_name in SIMULATORS else jobs
-    with open_engine(engine_name, opened, announce) as engine:
-        detector = WindowDetector(recording, cell, engine, setup.pfa, _chances_per_ms(cell))
-        firsts = progress(sweep._firsts, len(sweep._firsts))
-        for found, done_sample in carried(in_block, firsts, nothing_struck, jobs):
+    with _BlockSearch(recording, setup, engine_name, station, announce) as search:
+        firsts = progress(search.plan.firsts, len(search.plan.firsts))
+        for found, done_sample in carried(search.step, firsts, nothing_struck, jobs):
             waiting = sorted(waiting + found, key=lambda each: (each.sample, each.delay_s))
             while waiting and waiting[0].sample < done_sample:
                 yield waiting.pop(0)
     yield from waiting
+
+
+class _BlockSearch:
+    """The search of one block at a time. It is a context manager because a simulator is one."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        setup: Setup,
+        engine_name: str,
+        station: str,
+        announce: Announce = lambda _: None,
+        plan: _BlockPlan | None = None,
+    ) -> None:
+        cell, self._setup, self._station = setup.cell, setup, station
+        opened, self._screen = _open_setup_and_screen(setup)
+        self.plan = plan or _BlockPlan.of(self._screen.layout, recording)
+        self._sweep = Sweep(recording, self._screen, cell.first_bin, setup.cfo_hz, self.plan)
+        self._engine = engine = open_engine(engine_name, opened, announce)
+        self._detector = WindowDetector(recording, cell, engine, setup.pfa, _chances_per_ms(cell))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._engine.__exit__(*exception)
+
+    def step(
+        self, first: int, struck: _Spans, give_up: Callable[[], bool] = lambda: False
+    ) -> tuple[tuple[list[Sighting], float], _Spans]:
+        """A block's bursts and the sample before which no more can come, and what it strikes."""
+        sweep, screen, cell = self._sweep, self._screen, self._setup.cell
+        (block, done), found = sweep._block(first, struck), []
+        for start in sweep.windows(block):
+            if give_up():
+                break
+            start = max(start, 0)
+            if span := _cut_burst_span(block, start, screen):
+                sweep.strike(block, *span)
+                continue
+            start, bursts = _occasion_bursts(block, start, cell, screen, self._detector)
+            if bursts:
+                whole = [burst for burst in bursts if _is_whole_enough(block, burst)]
+                found += _sightings(block, whole, self._setup, self._station)
+                sweep.strike(block, *_extent(block.layout, start, bursts))
+        return (found, done * block.samples_per_point), sweep._struck_after(done)
 
 
 def search_carrier_offset(
@@ -87,19 +114,8 @@ def search_carrier_offset(
 ) -> float | None:
     """The receiver's offset in hertz beyond `setup.cfo_hz`, if any bursts settle it."""
     _require_room(recording, setup)
-    opened, screen = _open_setup_and_screen(setup)
-    sweep = Sweep(recording, screen, setup.cell.first_bin, setup.cfo_hz)
-    count = setup.grid.sequence_samples
-    mixer = np.exp(-2j * np.pi * setup.cfo_hz / setup.grid.rate_hz * np.arange(count))
-
-    def sequences() -> Iterator[np.ndarray]:
-        for block, _ in sweep.blocks(progress):
-            for start in sweep.windows(block):
-                window = block.raw(round(max(start, 0) * block.samples_per_point), count) * mixer
-                yield window if len(window) > 1 else window[0]
-                sweep.strike(block, start, start + block.layout.sequence)
-
-    return find_carrier_offset(sequences(), opened.cell, opened.grid)
+    finder = CarrierFinder(setup, recording.center_frequency_hz)
+    return finder.find([Watch(recording, setup, setup.cfo_hz)], progress)
 
 
 def _require_room(recording: Recording, setup: Setup) -> None:

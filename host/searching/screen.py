@@ -22,10 +22,12 @@ _FINE_SHIFTS = tuple(np.arange(tuning.FINE_LAGS_PER_POINT) / tuning.FINE_LAGS_PE
 class Screen:
     """The detector's statistic in single precision, at every lag of a cell's roots."""
 
-    def __init__(self, cell: BaseCell, antennas: int, threshold: float) -> None:
+    def __init__(
+        self, cell: BaseCell, antennas: int, threshold: float, combining: Combining | None = None
+    ) -> None:
         self.layout = layout = BurstLayout(cell.format)
         self._roots, self._threshold = cell.roots, threshold
-        self._combining = combining = Combining.for_cell(cell, antennas)
+        self._combining = combining = combining or Combining.for_cell(cell, antennas)
         self._images = np.arange(-cell.image_reach, cell.image_reach + 1)
         length = cell.format.length
         self._correlator = Correlator(cell.roots, length, cell.image_reach, layout.symbol)

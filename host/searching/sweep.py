@@ -7,7 +7,7 @@ import numpy as np
 
 from prach.host.recordings import Recording
 from prach.host.searching import _tuning as tuning
-from prach.host.searching.baseband import Block
+from prach.host.searching.baseband import Block, BurstLayout
 from prach.host.searching.screen import Screen
 
 Progress = Callable[[Iterable[int], int], Iterable[int]]
@@ -19,28 +19,54 @@ def no_progress(blocks: Iterable[int], count: int) -> Iterable[int]:
     return blocks
 
 
+class _BlockPlan:
+    """How a recording of `duration_s` is cut into overlapping blocks. Times are in symbols.
+
+    A block answers for `firsts.step` symbols from one of `firsts`, and reads `margin` earlier.
+    """
+
+    def __init__(self, layout: BurstLayout, duration_s: float) -> None:
+        self.symbol_s = layout.format.symbol_s
+        block_s = tuning.BLOCK_BURSTS * layout.burst * layout.point_s
+        least = min(max(block_s, tuning.LEAST_BLOCK_S), tuning.MOST_BLOCK_S) / self.symbol_s
+        recorded = duration_s / self.symbol_s
+        self.margin = math.ceil(tuning.BLOCK_MARGIN_BURSTS * layout.burst / layout.symbol)
+        self.overlap = math.ceil(layout.burst / layout.symbol)
+        waste = 2 * self.margin + layout.format.repeats + 2 * self.overlap
+        self.symbols = tuning.BLOCK_MULTIPLE_SYMBOLS * math.ceil(
+            min(least, recorded + self.overlap + waste) / tuning.BLOCK_MULTIPLE_SYMBOLS
+        )
+        self.firsts = range(-self.overlap, math.ceil(recorded), self.symbols - waste)
+
+    @classmethod
+    def of(cls, layout: BurstLayout, recording: Recording) -> "_BlockPlan":
+        return cls(layout, recording.sample_count / recording.sample_rate_hz)
+
+    def read_s(self, first: int) -> tuple[float, float]:
+        """The span that a block reads."""
+        begin = first - self.margin
+        return begin * self.symbol_s, (begin + self.symbols) * self.symbol_s
+
+
 class Sweep:
     """Reads a recording in overlapping blocks, and offers the windows that may hold a burst.
 
     The strongest windows of a block come first, since a burst's tail can pass for a phone.
     """
 
-    def __init__(self, recording: Recording, screen: Screen, first_bin: int, cfo_hz: float) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        screen: Screen,
+        first_bin: int,
+        cfo_hz: float,
+        plan: _BlockPlan | None = None,
+    ) -> None:
         self._recording, self._screen = recording, screen
         self._first_bin, self._cfo_hz = first_bin, cfo_hz
-        layout = screen.layout
-        block_s = tuning.BLOCK_BURSTS * layout.burst * layout.point_s
-        least = (
-            min(max(block_s, tuning.LEAST_BLOCK_S), tuning.MOST_BLOCK_S) / layout.format.symbol_s
-        )
-        recorded = recording.sample_count / recording.sample_rate_hz / layout.format.symbol_s
-        self._margin = math.ceil(tuning.BLOCK_MARGIN_BURSTS * layout.burst / layout.symbol)
-        self._overlap = math.ceil(layout.burst / layout.symbol)
-        self._waste = 2 * self._margin + layout.format.repeats + 2 * self._overlap
-        self._symbols = tuning.BLOCK_MULTIPLE_SYMBOLS * math.ceil(
-            min(least, recorded + self._overlap + self._waste) / tuning.BLOCK_MULTIPLE_SYMBOLS
-        )
-        self._firsts = range(-self._overlap, math.ceil(recorded), self._symbols - self._waste)
+        plan = plan or _BlockPlan.of(screen.layout, recording)
+        self._margin, self._overlap = plan.margin, plan.overlap
+        self._symbols, self._firsts = plan.symbols, plan.firsts
         self._struck: list[tuple[float, float]] = []
 
     def blocks(self, progress: Progress = no_progress) -> Iterator[tuple[Block, float]]:
