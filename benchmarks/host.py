@@ -70,6 +70,8 @@ class Inputs:
                     with seed.open("rb") as source:  # in pieces, since children inherit our peak
                         while piece := source.read(min(left, 1 << 20)):
                             left -= file.write(piece)
+                file.flush()
+                os.fsync(file.fileno())  # or the timed runs would pay for writing it
         return path
 
 
@@ -82,6 +84,9 @@ def host_figures() -> Iterator[Figure]:
 
         def ffts_per_ms(command: tuple[str | Path, ...], long_ms: int, phones: int = 0) -> float:
             paths, ratios = (inputs.raw(20, phones), inputs.raw(20 + long_ms, phones)), []
+            with paths[1].open("rb") as file:  # a first reading costs the kernel more
+                while file.read(1 << 20):
+                    pass
             for _ in range(_REPEATS):
                 short, long = (_in_ffts(*command, path, *_RAW, "--jobs", "1") for path in paths)
                 ratios.append((long - short) / long_ms)

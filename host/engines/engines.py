@@ -9,7 +9,7 @@ import numpy as np
 from prach.host.engines.setup import Setup
 from prach.host.recordings.subframes import Subframe
 from prach.model.errors import InputError, ToolError
-from prach.model.golden.arithmetic import quantise
+from prach.model.golden.arithmetic import SAMPLE_MAX, quantise
 from prach.model.golden.detector import trace_occasion
 from prach.model.measurement import FULL_SCALE_LSB, Measurement, measure
 from prach.model.reference import Reference
@@ -101,9 +101,20 @@ class FixedEngine(Engine):
     def run(self, stream: Iterable[Subframe]) -> Iterator[tuple[Subframe, Result]]:
         for subframe in stream:
             if subframe.occasion:
-                sequence = quantise(subframe.sequence_samples)
+                sequence = _quantised_sequence(subframe)
                 trace = trace_occasion(sequence, subframe.occasion, self.setup.settings)
                 yield subframe, self._result(trace.report)
+
+
+def _quantised_sequence(subframe: Subframe) -> np.ndarray:
+    """`quantise(subframe.sequence_samples)`, in fewer sweeps where no sample is clipped."""
+    gain_bits, peak = subframe.level.gain_bits, subframe.level.peak
+    if abs(gain_bits) > _SINGLE_PRECISION_GAIN_BITS or peak * 2.0**gain_bits > SAMPLE_MAX:
+        return quantise(subframe.sequence_samples)
+    recorded = subframe.recorded[..., subframe.sequence]
+    parts = np.array([recorded.real, recorded.imag])
+    parts *= 2.0**gain_bits
+    return np.rint(parts, out=parts).astype(np.int64)
 
 
 class RtlEngine(Engine):

@@ -90,6 +90,8 @@ def trace_occasion(
 
 def count_clipped(samples: np.ndarray) -> int:
     """The instants at which I or Q of any antenna is at a 12-bit rail. Time is the last axis."""
+    if samples.size and samples.min() > SAMPLE_MIN and samples.max() < SAMPLE_MAX:
+        return 0
     at_rail = (samples == SAMPLE_MIN) | (samples == SAMPLE_MAX)
     return int(at_rail.reshape(-1, samples.shape[-1]).any(axis=0).sum())
 
