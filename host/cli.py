@@ -34,6 +34,7 @@ _JOBS: dict[str, dict[str, str]] = {
     },
     "Positions": {
         "locate": "locate.locate",
+        "publish": "publish.publish",
         "calibrate": "calibrate.calibrate",
         "plan": "plan.plan",
         "ranges": "ranges.ranges",

@@ -50,6 +50,7 @@ class Listening(ABC, Generic[Item, Heard]):
         middle_bin += cell.format.length // 2
         self._band_hz = (self.carrier_hz or 0) + middle_bin * cell.format.spacing_hz
         self._band_hz += round(reception.cfo_hz)  # megahertz, if the radio is off the carrier
+        self._load = 0.0
         self.session = self._start(board)
         self._warn_of_unwatched(board)
         self._backlog: Backlog[Item] = Backlog(self.grid.rate_hz)
@@ -65,6 +66,15 @@ class Listening(ABC, Generic[Item, Heard]):
     def crystal_offset_hz(self) -> float:
         """The carrier offset that the board removes for the error of the radio's crystal."""
         return self._clock.carrier_offset_hz(self._band_hz)
+
+    def health(self) -> dict[str, object]:
+        """For a heartbeat. The load is the most that the cell can ask of the detector."""
+        return {
+            "source": "stalled" if self._keeper.radio_stopped else "live",
+            "load": self._load,
+            "losses": {meaning: count for meaning, count in self.losses.totals.items() if count},
+            "clock": {"pps": "locked" if self._keeper.locked else "lost"},
+        }
 
     def poll(self) -> list[Heard]:
         """Serves the board, and gives up to 8 reports whose time is settled.
@@ -141,6 +151,7 @@ class Listening(ABC, Generic[Item, Heard]):
         return {_HURRIED: self._backlog.trimmed, _UNREAD: self._backlog.dropped}
 
     def _warn_of_load(self, board: Board, load: float, lost: str) -> None:
+        self._load = load
         if load > 1:
             self._note(
                 f"warning: this cell can need {load:.2f} times the detector's time, so {lost} may "

@@ -24,12 +24,14 @@ def follow(
     reception: Reception,
     note: Callable[[str], None],
     stopped: Callable[[], bool] = lambda: False,
+    report: Callable[[dict[str, object]], None] = lambda _: None,
 ) -> Generator[Arrival | Sighting, None, None]:
     """A board that is missing at first is an error. One that goes later is waited for.
 
     A thread serves the board, so neither refinement nor a slow caller costs a pulse. `note` and
     `stopped` are called in the caller's thread. Close the generator to let go of the board.
     It gives a `Sighting` for each phone if `reception` asks for a search, and else an `Arrival`.
+    `report` is given the board's health again and again.
     """
     server = _Server(port, reception)
     server.start()
@@ -38,6 +40,7 @@ def follow(
             if stopped():
                 server.ending.set()
             server.tell(note)
+            report(server.health())
             if server.runs and server.runs[0].over.is_set():
                 for each in server.runs.popleft().listener.flush():
                     yield from each.arrivals
@@ -75,6 +78,10 @@ class _Server(threading.Thread):
     def tell(self, note: Callable[[str], None]) -> None:
         while self._notes:
             note(self._notes.popleft())
+
+    def health(self) -> dict[str, object]:
+        is_serving = self.runs and not self.runs[-1].over.is_set()
+        return self.runs[-1].listener.health() if is_serving else {"source": "waiting"}
 
     def run(self) -> None:
         try:

@@ -1,13 +1,11 @@
 """Everywhere that `prach detect` sends a detection, whether from a file or from live samples."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from prach.host import console
+from prach.host.commands._publishing import outlet
 from prach.host.commands.listing import DetectionListing, SightingListing
-from prach.host.files.log_writer import open_log
 from prach.host.records.arrival import Arrival
 from prach.host.records.stamp import Stamp, _Stamped
 from prach.model.cell import BaseCell
@@ -28,6 +26,8 @@ class Outputs:
         as_json: bool,
         log: Path | None,
         save_bursts: Path | None,
+        publish: str | None,
+        station: str,
     ) -> None:
         self.count = 0
         self.saver: BurstSaver | None = None
@@ -35,17 +35,14 @@ class Outputs:
             DetectionListing(as_json, cell),
             SightingListing(as_json, cell),
         )
-        self._sinks: list[Callable[[_Stamped], None]] = []
         if save_bursts:
             from prach.host.live import _saver
 
             self.saver = _saver.BurstSaver(save_bursts, cell)
-        if log:
-            self._sinks.append(stack.enter_context(open_log(log, console.note)))
+        self.outlet = stack.enter_context(outlet(log, publish, station))
 
     def add(self, found: "Arrival | Sighting", stamp: Stamp) -> None:
-        for sink in self._sinks:
-            sink(_Stamped(found, stamp))
+        self.outlet.append(_Stamped(found, stamp))
         if isinstance(found, Arrival):
             self._timed.add(found, stamp)
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,6 +60,7 @@ def receive(
     line = console._StatusLine()
 
     def show(health: Health) -> None:
+        outputs.outlet.report(asdict(health))
         line.show(_status_text(health) if isinstance(feed, LiveFeed) else _progress_text(health))
 
     receiver = Receiver(feed, job, console.note, show)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from prach.host.commands import options
+from prach.host.commands._publishing import PublishOption
 from prach.host.commands._swap_option import SwapIqOption
 from prach.host.commands.options import EngineName
 from prach.host.commands.stopping import stop_requests
@@ -80,6 +81,7 @@ def detect(
         ),
     ] = options._Pace.auto,
     swap_iq: SwapIqOption = False,
+    publish: PublishOption = None,
     context: typer.Context = None,  # type: ignore[assignment]  # typer gives it
 ) -> None:
     """Find and time the phones in a recording, or live from a radio."""
@@ -90,7 +92,7 @@ def detect(
     whole_file_option = _whole_file_option(raw, plot, engine)
     if is_stream and (option := whole_file_option or (antenna and "--antenna")):
         raise InputError(f"{option} needs a file; save the samples to one first")
-    _require_consistent(raw, plot, engine, search, start, keeps=bool(log or save_bursts))
+    _require_consistent(raw, plot, engine, search, start, keeps=bool(log or save_bursts or publish))
     job_count, cfo_hz = options._parse_jobs(jobs), options._parse_cfo(cfo)
     station = _default_station(name) if station is None else station
     require_apart([log, plot], [Path(name), cell])
@@ -118,7 +120,15 @@ def detect(
         from prach.host.commands._detect_outputs import Outputs
 
         draft = stack.enter_context(replacing(plot)) if plot else None
-        outputs = Outputs(stack, opened.cell, as_json=json, log=log, save_bursts=save_bursts)
+        outputs = Outputs(
+            stack,
+            opened.cell,
+            as_json=json,
+            log=log,
+            save_bursts=save_bursts,
+            publish=publish,
+            station=station,
+        )
         # Following a crystal takes the samples in order, so a file is then read as a stream is.
         if is_stream or (cfo_hz is None and not whole_file_option):
             from prach.host.commands._detect_stream import receive
@@ -172,7 +182,7 @@ def _require_consistent(
     if raw and engine is EngineName.float:
         raise InputError("--raw prints integer reports: use --engine fixed, verilator or icarus")
     if raw and keeps:
-        raise InputError("--log and --save-bursts keep detections, and --raw gives none")
+        raise InputError("--log, --publish and --save-bursts keep detections, and --raw gives none")
     if search and (raw or plot or options.parse_start(start) != FRAME_ZERO):
         option = "--raw" if raw else "--plot" if plot else "--start"
         raise InputError(f"{option} needs the cell's timing, which --search does without")

@@ -12,6 +12,7 @@ import typer
 
 from prach.host import console
 from prach.host.commands import board_options, options
+from prach.host.commands._publishing import PublishOption, outlet
 from prach.host.commands._swap_option import SwapIqOption
 from prach.host.records.wording import counted
 from prach.model.errors import InputError
@@ -65,12 +66,12 @@ def listen(
     roots: Annotated[
         _Roots, typer.Option(case_sensitive=False, help="With --search, the roots to try.")
     ] = _Roots.cell,
+    publish: PublishOption = None,
     swap_iq: SwapIqOption = False,
 ) -> None:
     """Print the phones that a board hears, until Ctrl-C."""
     from prach.host.board.following import follow
     from prach.host.commands.stopping import stop_requests
-    from prach.host.files.log_writer import open_log
 
     watched = board_options.read_watched_cell(cell, n_prb, resource)
     reception = board_options.parse_reception(
@@ -84,7 +85,9 @@ def listen(
         option = "--datatype" if datatype else "--swap-iq"
         raise InputError(f"{option} describes the recording of --replay, and there is none")
     show, found_count = _listing(reception, json), 0
+    heard: dict[str, object] = {"detections": 0}
     with ExitStack() as stack:
+        out = stack.enter_context(outlet(log, publish, reception.station))
         if replay:
             from prach.host.commands.recording_input import open_input
 
@@ -102,13 +105,16 @@ def listen(
                 board_options.warn_of_unwatched(watched)
             if not search:
                 board_options._warn_of_timing_advance(reception, ta_offset)
-            arrivals = follow(port, reception, console.note, stack.enter_context(stop_requests()))
-        append = stack.enter_context(open_log(log, console.note)) if log else None
+            stopped = stack.enter_context(stop_requests())
+            arrivals = follow(
+                port, reception, console.note, stopped, lambda health: out.report(health | heard)
+            )
         for arrival in itertools.islice(stack.enter_context(closing(arrivals)), count):
-            if append:
-                append(arrival)
+            out.append(arrival)
             show(arrival)
             found_count += 1
+            # A board has no meter, but each detection tells the noise around it.
+            heard.update(detections=found_count, level_dbfs=arrival.power_dbfs - arrival.snr_db)
     console.note(counted(found_count, "detection"))
 
 

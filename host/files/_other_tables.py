@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -52,10 +52,7 @@ def tables(content: bytes, with_times: bool) -> Iterator[Table]:
         headings.pop("time", None)
     if len(headings) > MOST_COLUMNS:
         raise InputError(f"its points have more than {MOST_COLUMNS} kinds of property")
-    yield (
-        [_cell(point.get(key)) for key in headings]
-        for point in ({key: key for key in headings}, *points)
-    )
+    yield chain([list(headings)], ([_cell(each.get(key)) for key in headings] for each in points))
 
 
 def _cell(value: object) -> str:
@@ -129,7 +126,7 @@ def _geojson(text: str) -> Iterator[_Point]:
     try:
         for feature in document.get("features", [document]):
             geometry = feature["geometry"] or {}
-            kind, numbers = geometry.get("type"), geometry.get("coordinates")
+            kind, numbers = geometry.get("type"), geometry.get("coordinates", [])
             if kind == "Point" or (kind == "MultiPoint" and len(numbers) == 1):
                 numbers = list(numbers if kind == "Point" else numbers[0])
                 properties = (feature.get("properties") or {}).items()

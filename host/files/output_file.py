@@ -44,7 +44,7 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 def require_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """No result may take the place of another. Nor of an input, without --force."""
     read = {path.resolve() for path in inputs if path and not _own_output.is_forced()}
-    written = set()
+    written: set[Path] = set()
     for path in filter(None, outputs):
         if path.resolve() in written | read:
             remedy = "" if path.resolve() in written else "; give --force to replace it"

@@ -82,7 +82,9 @@ class Subscriber(Connection):
         for line in message.lines[end - message.offset :].splitlines(keepends=True):
             end += len(line)
             try:
-                if record := parse_line(line.decode(errors="replace").strip(), FORMAT_VERSION, True):
+                if record := parse_line(
+                    line.decode(errors="replace").strip(), FORMAT_VERSION, True
+                ):
                     logged(record)
                     _require_finite(record)
             except InputError as error:

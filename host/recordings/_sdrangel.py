@@ -14,7 +14,7 @@ from prach.model.errors import InputError
 
 # The rate, the centre, the start time, the bits of a sample, a filler, and the CRC-32 of those.
 _HEADER = struct.Struct("<IQQIII")
-_TYPES = {16: np.dtype("<i2"), 24: np.dtype("<i4")}
+_TYPES: dict[int, np.dtype] = {16: np.dtype("<i2"), 24: np.dtype("<i4")}
 
 
 def is_sdriq(head: bytes) -> bool:
