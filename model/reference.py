@@ -149,7 +149,8 @@ class Reference:
         least = (1 - self._sag) * (math.sqrt(self._threshold) * amplitudes - slack)
         bins = bins.reshape(len(bins), -1, self._length)
         coarse = np.sqrt(self._correlator.highest(bins))
-        likely: np.ndarray = np.asarray(~(coarse.max(axis=1) < least))  # as a NaN is
+        likely = np.ones(len(bins), bool)
+        likely[coarse.max(axis=1) < least] = False  # which leaves whatever is not finite
         rows, slots = np.nonzero((coarse > gate[:, None]) & ~likely[:, None])
         between = self._correlator.highest_shifted(bins, rows, slots, _QUARTERS[1:])
         likely[rows[np.sqrt(between) > least[rows]]] = True
