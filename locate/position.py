@@ -24,6 +24,7 @@ NOTES = {
     "no_height": "These stations cannot give a height.",
     "spread": "The bursts scatter too widely for one still phone. There may be two.",
     "several_phones": "More than one phone is here: bursts were sent at the same time.",
+    "reference": "This is the team's own phone, which ties the clocks. It needs no rescue.",
     "ring": "The phone may be anywhere in the shaded band. Three sites give a point.",
     "fallback": "The radio map lacks this fingerprint, so the polygon is a coarser one's.",
     "rare": "The survey seldom met such a phone. It may well lie outside these shapes.",
@@ -85,6 +86,11 @@ class Position:
     contours: Sequence[Contour] = field(default=(), compare=False, repr=False)
 
     @property
+    def is_reference(self) -> bool:
+        """Whether this is the team's own phone, at the place that was given for it."""
+        return "reference" in self.notes
+
+    @property
     def region(self) -> dict[str, Any] | None:
         """The smallest area that holds the phone with `confidence`, as a GeoJSON MultiPolygon."""
         return self.contours[-1].geometry() if self.contours else None
@@ -115,6 +121,8 @@ class Position:
     @property
     def label(self) -> str:
         """The name in tables and on the map, such as "3", or "1b?" for a mirror position."""
+        if self.is_reference:
+            return "ref"
         letter = "ab"[self.rival] if "mirror" in self.notes else ""
         return f"{self.number}{letter}{'?' if self.ambiguous else ''}"
 

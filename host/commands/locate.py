@@ -38,6 +38,8 @@ def locate(
     terrain: Annotated[
         _Terrain, typer.Option(help="What to assume about detours. auto learns it from the logs.")
     ] = _Terrain.AUTO,
+    reference: site_options._ReferenceOption = None,
+    reference_preamble: site_options._ReferencePreambleOption = None,
 ) -> None:
     """Turn several stations' detections into positions and a map."""
     from prach.host.cell_file import read_cell
@@ -52,7 +54,8 @@ def locate(
     listing = PositionListing(json, region_m2=9)
     network = read_network(sites, height)
     log_cell = read_cell(cell) if cell else None
-    settings = locating.Options(fuse, timing_ns, confidence, log_cell, str(terrain))
+    own_phone = site_options._parse_reference(reference, reference_preamble)
+    settings = locating.Options(fuse, timing_ns, confidence, log_cell, str(terrain), own_phone)
     if follow:
         Follower(network, logs, settings, listing, files, console.note).run()
         return
@@ -65,7 +68,8 @@ def locate(
         listing.add(position)
     for warning in warnings:
         console.note(f"warning: {warning}")
-    found = counted(len({each.number for each in located.positions}), "position")
+    numbers = {each.number for each in located.positions if not each.is_reference}
+    found = counted(len(numbers), "position")
     console.note(f"{found} from {counted(len(entries), 'detection')}")
     if terrain == "auto" and any(each.extra["terrain"] == "built" for each in located.positions):
         console.note("The logs do not show that the paths are clean, so regions allow for detours.")

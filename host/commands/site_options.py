@@ -1,9 +1,14 @@
 """Options that `locate`, `calibrate` and `plan` share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from prach.model.errors import InputError
+
+if TYPE_CHECKING:
+    from prach.locate.tdoa.clocks.reference import Reference
 
 LogsArgument = Annotated[
     list[Path],
@@ -25,3 +30,29 @@ LogCellOption = Annotated[
     Path | None,
     typer.Option("--cell", metavar="FILE", help="The cell's TOML file, for logs without lag_s."),
 ]
+_ReferenceOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LAT,LON,HEIGHT", help="Where your own phone stands. It ties free clocks together."
+    ),
+]
+_ReferencePreambleOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=0,
+        max=63,
+        help="That phone's preamble. Otherwise it is the loudest at the nearest station.",
+    ),
+]
+
+
+def _parse_reference(place: str | None, preamble: int | None) -> "Reference | None":
+    if place is None:
+        if preamble is not None:
+            raise InputError("--reference-preamble needs --reference, the place of that phone")
+        return None
+    from prach.host.files.coordinates import parse_place
+    from prach.locate.tdoa.clocks.reference import Reference
+
+    return Reference(parse_place(place, "--reference"), preamble)

@@ -23,6 +23,7 @@ MAX_LINE_CHARACTERS = 1 << 16
 _LINE_END = re.compile(r"\r\n|\n|\r(?!\Z)")  # a last \r may be half of \r\n
 _MARK_BYTES = 4
 _SHORTEST_LINE_BYTES = 80
+_FLAGS = ("pps_lost", "shared_preamble", "cfo_unsettled")
 _RANGES = {
     "root": (0, SEQUENCE_LENGTH),
     "preamble": (0, PREAMBLE_COUNT - 1),
@@ -42,6 +43,10 @@ _RANGES = {
     "peak_excess_s": (-1e-3, 1e-3),
     "peak_sigma_s": (0.0, 1e-3),
     "spread_s": (0.0, 1e-3),
+    "cfo_hz": (-1e9, 1e9),
+    "carrier_hz": (-1e12, 1e12),
+    "start_unix_s": (-1e12, 1e12),
+    "breaks": (0, 2**53),
 }
 
 
@@ -143,7 +148,7 @@ def logged(record: dict[str, Any]) -> Logged:
     time_base = record.get("time_base", RECORDING_TIME)
     if time_base not in (RECORDING_TIME, UTC_TIME):
         raise InputError(f"time_base must be {RECORDING_TIME} or {UTC_TIME}, not {time_base!r:.40}")
-    flags = {key: record.get(key, False) for key in ("pps_lost", "shared_preamble")}
+    flags = {key: record.get(key, False) for key in _FLAGS}
     for key, flag in flags.items():
         if flag not in (True, False):
             raise InputError(f"{key} must be true or false, not {flag!r:.40}")

@@ -37,6 +37,7 @@ class Arrivals:
     spreads_m: np.ndarray  # NaN where the log does not say
     snr_db: np.ndarray  # likewise
     parted: np.ndarray  # 1 where the station reported an echo apart; a share once averaged
+    wander_m2: np.ndarray  # the part of `steady_m2` that a free clock adds, which changes slowly
 
     @classmethod
     def of(
@@ -46,8 +47,8 @@ class Arrivals:
         clock_m2: np.ndarray | float = 0.0,
     ) -> "Arrivals":
         """`clock_m2` is one variance for all, for each station, or for each burst and station."""
-        table = np.empty((len(bursts), len(network.sites), 7))
-        table[:] = 0.0, np.inf, 0.0, np.nan, np.nan, np.nan, 0.0
+        table = np.empty((len(bursts), len(network.sites), 8))
+        table[:] = 0.0, np.inf, 0.0, np.nan, np.nan, np.nan, 0.0, 0.0
         for row, peaks in enumerate(bursts):
             for peak in peaks:
                 table[row, peak.station] = (
@@ -58,10 +59,12 @@ class Arrivals:
                     peak.spread_m,
                     peak.snr_db,
                     peak.shared_preamble,
+                    peak.clock_m2,
                 )
-        first_m, sigmas_m, excess_m, peak_sigmas_m, spreads_m, snr_db, parted = np.moveaxis(
-            table, 2, 0
+        first_m, sigmas_m, excess_m, peak_sigmas_m, spreads_m, snr_db, parted, wander_m2 = (
+            np.moveaxis(table, 2, 0)
         )
+        clock_m2 = clock_m2 + wander_m2
         seen_m = np.nan_to_num(spreads_m)
         trust = 1 - 1 / (1 + (_FIRST_PATH_RATIO * seen_m / sigmas_m) ** 2)
         return cls(
@@ -72,6 +75,7 @@ class Arrivals:
             spreads_m.copy(),
             snr_db.copy(),
             parted.copy(),
+            wander_m2.copy(),
         )
 
     @classmethod
@@ -103,7 +107,7 @@ class Arrivals:
     @property
     def varying_m2(self) -> np.ndarray:
         """Of `peaks_m`, from one burst of a still phone to the next."""
-        return self.noise_m2 + drift_m2(self.spreads_m)
+        return self.noise_m2 + self.wander_m2 + drift_m2(self.spreads_m)
 
     @property
     def echoed(self) -> np.ndarray:

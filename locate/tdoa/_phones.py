@@ -128,6 +128,7 @@ def _averaged(arrivals: Arrivals, occasions_ns: np.ndarray, rows: np.ndarray) ->
         mean(own.spreads_m, np.nan),
         mean(own.snr_db, np.nan),
         mean(own.parted, 0.0),
+        mean(own.wander_m2, 0.0),
     )
     # Echoes scatter a phone's bursts too.
     notes = () if fused.notes == ("spread",) and own.echoed.any() else fused.notes

@@ -11,6 +11,7 @@ _REST_GATE = 1e-2  # the same, once its worst station is left out
 _ODD_SIGMAS = 6.0  # a station must be this far off to be left out, as when an echo took its place
 _ECHO_POWER_DB = 10.0  # an echo that is reported apart takes its power with it
 _FEW = 3  # stations in common, which are the fewest that say where a phone is
+_AVERAGED = ("peaks_m", "leads_m", "steady_m2", "spreads_m", "snr_db", "parted", "wander_m2")
 
 
 class PlaceBook:
@@ -21,10 +22,7 @@ class PlaceBook:
         self.count, self._power_gap_db = 0, power_gap_db
         self._gates = chdtri(np.arange(stations).clip(1), [[_GATE], [_REST_GATE]])
         self._weights = np.zeros((room, stations))
-        self._means = {
-            name: np.zeros((room, stations))
-            for name in ("peaks_m", "leads_m", "steady_m2", "spreads_m", "snr_db", "parted")
-        }
+        self._means = {name: np.zeros((room, stations)) for name in _AVERAGED}
 
     @property
     def places(self) -> Arrivals:
@@ -44,6 +42,7 @@ class PlaceBook:
         spreads_m = np.fmax(one.spreads_m, self._means["spreads_m"][: self.count])
         parted = one.parted + self._means["parted"][: self.count] > 0
         varying_m2 = np.where(heard, one.noise_m2, 0) + drift_m2(spreads_m, parted)
+        varying_m2 += one.wander_m2 + self._means["wander_m2"][: self.count]
         weights = known / (1 + known * varying_m2) * heard
         common = (weights > 0).sum(axis=1)
         rows = np.flatnonzero(common >= min(_FEW, heard.sum()))

@@ -35,6 +35,7 @@ class StationPeak(NamedTuple):
     peak_excess_m: float = 0.0
     peak_sigma_m: float = math.nan
     spread_m: float = math.nan
+    clock_m2: float = 0.0
 
     def may_repeat(self, other: "StationPeak") -> bool:
         """Whether one station has both on what may be one preamble."""
@@ -100,12 +101,13 @@ def _peak(range_m: float, heard: Heard) -> StationPeak:
     snr_db = math.nan if heard.snr_db is None else heard.snr_db
     timed = range_m, heard.station, sigma_m, heard.preamble, heard.shared_preamble, snr_db
     if not heard.peak_sigma_s:
-        return StationPeak(*timed)
+        return StationPeak(*timed, clock_m2=heard.clock_m2)
     return StationPeak(
         *timed,
         (heard.peak_excess_s or 0.0) * SPEED_OF_LIGHT_M_S,
         max(heard.peak_sigma_s * SPEED_OF_LIGHT_M_S, _LEAST_SIGMA_M),
         (heard.spread_s or 0.0) * SPEED_OF_LIGHT_M_S,
+        heard.clock_m2,
     )
 
 
@@ -205,5 +207,5 @@ def as_rows(
     for row, peaks in enumerate(bursts):
         for peak in peaks:
             ranges_m[row, peak.station] = peak.range_m - peaks[0].range_m
-            variances_m2[row, peak.station] = peak.sigma_m**2
+            variances_m2[row, peak.station] = peak.sigma_m**2 + peak.clock_m2
     return ranges_m, variances_m2

@@ -18,6 +18,7 @@ from prach.locate.tdoa._phones import phones
 from prach.locate.tdoa._site_slips import slip_warnings, with_site_names
 from prach.locate.tdoa._terrain import survey, terrains
 from prach.locate.tdoa._warnings import height_warnings, match_warnings, station_warnings
+from prach.locate.tdoa.clocks.reference import Reference
 from prach.locate.tdoa.lag_recovery import infer_cell, with_lags
 from prach.locate.tdoa.matching import Burst, baseline_warnings, match
 from prach.locate.tdoa.timeline import Heard, Logged, align
@@ -43,6 +44,7 @@ class Options:
     confidence: float = DEFAULT_CONFIDENCE
     cell: BaseCell | None = None
     terrain: str = "auto"  # one of TERRAINS
+    reference: Reference | None = None  # ties free clocks together
 
     def __post_init__(self) -> None:
         if self.terrain not in TERRAINS:

@@ -45,6 +45,11 @@ class Logged(NamedTuple):
     peak_excess_s: float | None = None
     peak_sigma_s: float | None = None
     spread_s: float | None = None
+    cfo_hz: float | None = None
+    carrier_hz: float | None = None
+    start_unix_s: float | None = None  # of the recording, by the computer's clock
+    breaks: int = 0  # how often samples have gone missing since
+    cfo_unsettled: bool = False
 
 
 class Heard(NamedTuple):
@@ -67,6 +72,7 @@ class Heard(NamedTuple):
     peak_excess_s: float | None = None
     peak_sigma_s: float | None = None
     spread_s: float | None = None
+    clock_m2: float = 0.0  # the variance that a free clock adds to this range
 
 
 def align(network: Network, log: Sequence[Logged]) -> list[Heard]:
@@ -75,7 +81,7 @@ def align(network: Network, log: Sequence[Logged]) -> list[Heard]:
         board, other = (next(e.station for e in log if e.utc is utc) for utc in (True, False))
         raise InputError(
             f"{board!r} counts UTC and {other!r} counts from the start of a recording: "
-            "such logs have no common clock"
+            "such logs have no common clock, unless --reference ties them together"
         )
     untimed = defaultdict(list)
     for entry in log:
