@@ -153,7 +153,7 @@ TRIAL_TOLERANCE_NATS = 0.2
 SETTLED_TOLERANCE_NATS = 0.05
 # The last fit gives the reported delay, so it goes far below the noise.
 FINAL_TOLERANCE_NATS = 1e-4
-# Close paths creep towards their optimum, and this leaves them a tenth of a sigma from it.
+# Three or more paths creep towards their optimum. This leaves them a tenth of a sigma from it.
 FINAL_JOINT_TOLERANCE_NATS = 5e-3
 # The last fit starts near its optimum, and needs no more steps than this.
 FINAL_STEPS = 8

@@ -69,8 +69,8 @@ class _Cancellation:
         self._whiten(fit)
         if doubtful and fit.strengths.max() < self._unmistakable_nats:
             return None
-        alone = len(fit.paths) == 1
-        tolerance = tuning.FINAL_TOLERANCE_NATS if alone else tuning.FINAL_JOINT_TOLERANCE_NATS
+        few = len(fit.paths) <= tuning.MOST_UNSCATTERED_PATHS
+        tolerance = tuning.FINAL_TOLERANCE_NATS if few else tuning.FINAL_JOINT_TOLERANCE_NATS
         return descend(fit, tolerance, tuning.FINAL_STEPS)[0]
 
     def _description_cost(self, fit: Fit) -> float:
