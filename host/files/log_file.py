@@ -20,8 +20,8 @@ from prach.model.tables import PREAMBLE_COUNT, SEQUENCE_LENGTH, SFN_COUNT, SUBFR
 MAX_DETECTIONS = 1_000_000
 MAX_LINE_CHARACTERS = 1 << 16
 
-_LINE_END = re.compile(r"\r\n|\n|\r(?!\Z)")  # a last \r may be half of \r\n
-_MARK_BYTES = 4
+_LINE_END = re.compile(r"\r\n|\n|\r")
+_CHECKED_BYTES = 1024  # at the start and at the end of what has been read
 _SHORTEST_LINE_BYTES = 80
 _FLAGS = ("pps_lost", "shared_preamble", "cfo_unsettled")
 _RANGES = {
@@ -60,20 +60,18 @@ class Log:
         self._rewind()
 
     def _rewind(self) -> None:
-        self._offset = self._line = 0
-        self._head = b""
-        self._decoder: codecs.IncrementalDecoder | None = None
-        self._unfinished = ""
+        self._offset = self._line = 0  # at the end of the last whole line
+        self._head = self._tail = b""  # of the bytes before that offset
+        self._encoding = "utf-8"
+        self._unfinished = b""
+        self._has_records = self._is_in_long_line = False
 
     def read(self, room: int = MAX_DETECTIONS) -> None:
         """`room` is how many more detections may be taken."""
         most = len(self.entries) + room
         try:
             with self.path.open("rb") as file:
-                if file.seekable():
-                    self._resume(file)
-                while block := file.read(SNIFF_BYTES):
-                    self._take(block)
+                while self._read_from(file, 1):
                     if len(self.entries) > most:
                         raise InputError(f"over {MAX_DETECTIONS:,} detections: split the logs")
         except OSError as error:
@@ -83,41 +81,92 @@ class Log:
 
     def finish(self) -> None:
         """Takes a last line that has no line end."""
-        text, self._unfinished = self._unfinished, ""
         try:
-            self._parse(text)
+            self._take_lines(len(self._unfinished))
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from error
 
+    def _read_from(self, file: BinaryIO, block_count: int) -> bool:
+        """Whether it got that many blocks, so that there may be more."""
+        if file.seekable():
+            self._resume(file)
+        for _ in range(block_count):
+            if not (block := file.read(SNIFF_BYTES)):
+                return False
+            self._take(block)
+        return True
+
     def _resume(self, file: BinaryIO) -> None:
-        replaced = file.read(len(self._head)) != self._head
-        if replaced or file.seek(0, 2) < self._offset:
-            self._rewind()  # the station has begun the file anew; what it said before stands
-        file.seek(self._offset)
+        def holds(offset: int, content: bytes) -> bool:
+            file.seek(offset)
+            return file.read(len(content)) == content
+
+        if not (holds(0, self._head) and holds(self._offset - len(self._tail), self._tail)):
+            self._begun_anew()
+            self._rewind()  # what the station said before stands
+        # A station that restarts cuts off its half-written line. The new one is no end to it.
+        if not holds(self._offset, self._unfinished):
+            self._unfinished = b""
+        file.seek(self._offset + len(self._unfinished))
+
+    def _begun_anew(self) -> None:
+        pass
 
     def _take(self, block: bytes) -> None:
-        if self._decoder is None:
-            if len(block) < _MARK_BYTES and not block.strip(b"\xef\xbb\xbf\xfe\xff\0"):
-                return  # half a byte-order mark
-            self._decoder = codecs.getincrementaldecoder(sniff_encoding(block))("replace")
-            self._head = block
-        self._offset += len(block)
-        *lines, self._unfinished = _LINE_END.split(self._unfinished + self._decoder.decode(block))
-        for line in lines:
-            self._parse(line)
-        if len(self._unfinished) > MAX_LINE_CHARACTERS:
-            raise InputError(f"line {self._line + 1} is too long for a log of detections")
+        self._unfinished = content = self._unfinished + block
+        if not self._offset:
+            self._encoding = _plain_encoding(content)
+        end = 0
+        for ending in ("\n", "\r"):
+            mark = ending.encode(self._encoding)
+            # A last \r may be half of \r\n.
+            at = content.rfind(mark, 0, len(content) - (2 * len(mark) - 1) * (ending == "\r"))
+            if at >= 0 and at % len(mark) == 0:
+                end = max(end, at + len(mark))
+        self._take_lines(end)
+        if len(self._unfinished) > MAX_LINE_CHARACTERS * len(mark):
+            if not self._is_in_long_line:
+                self._bad_line(f"line {self._line + 1} is too long for a log of detections", True)
+            self._pass(len(self._unfinished) // len(mark) * len(mark))
+            self._is_in_long_line = True
+
+    def _take_lines(self, count_bytes: int) -> None:
+        lines = _LINE_END.split(self._pass(count_bytes).decode(self._encoding, "replace"))
+        for line in lines if lines[-1] else lines[:-1]:
+            self._line += 1
+            if not self._is_in_long_line:
+                self._parse(line)
+            self._is_in_long_line = False
+
+    def _pass(self, count_bytes: int) -> bytes:
+        content, self._unfinished = self._unfinished[:count_bytes], self._unfinished[count_bytes:]
+        self._head = self._head or content[:_CHECKED_BYTES]
+        self._tail = (self._tail + content[-_CHECKED_BYTES:])[-_CHECKED_BYTES:]
+        self._offset += count_bytes
+        return content
 
     def _parse(self, line: str) -> None:
-        self._line += 1
         try:
-            record = parse_line(line, FORMAT_VERSION, after_records=bool(self.entries))
+            record = parse_line(line, FORMAT_VERSION, after_records=self._has_records)
             if record is not None:
                 self.entries.append(logged(record))
+                self._has_records = True
         except HalfWrittenError:
-            self.warnings.append(f"{self.path}: line {self._line} is half written; left out")
+            self._bad_line(f"line {self._line} is half written", is_fatal=False)
         except InputError as error:
-            raise InputError(f"line {self._line}: {error}") from error
+            self._bad_line(f"line {self._line}: {error}", is_fatal=True)
+
+    def _bad_line(self, message: str, is_fatal: bool) -> None:
+        if is_fatal:
+            raise InputError(message)
+        self.warnings.append(f"{self.path}: {message}; left out")
+
+
+def _plain_encoding(head: bytes) -> str:
+    """One that can decode any line by itself. A byte-order mark is then just a character."""
+    encoding = sniff_encoding(head[:SNIFF_BYTES]).removesuffix("-sig")
+    order = "-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be"
+    return encoding + order * (encoding in ("utf-16", "utf-32"))
 
 
 def logged(record: dict[str, Any]) -> Logged:

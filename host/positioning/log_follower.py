@@ -5,21 +5,22 @@ import signal
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from prach.host.files.log_file import MAX_DETECTIONS, Log
+from prach.host.files._growing_log import GrowingLog
 from prach.host.positioning.position_output import PositionFiles
 from prach.locate.position import Position
 from prach.locate.sites import Network
-from prach.locate.tdoa.locating import Located, Options, locate
-from prach.model.errors import InputError
+from prach.locate.tdoa._running import RunningLocator
+from prach.locate.tdoa.locating import Located, Options
 
-POLL_S = 0.5
+POLL_S = 0.25
 RELOAD_S = 3.0
 
-_PATIENCE_POLLS = 4  # that a burst waits for stations whose logs are behind
+_PATIENCE_POLLS = 8  # that a burst waits for stations whose logs are behind
+_BUSY_S = 0.5  # of reading, and then of locating, before the results are brought up to date
+_MOST_SAID = 1000
 
 
 class _Listing(Protocol):
@@ -27,7 +28,10 @@ class _Listing(Protocol):
 
 
 class Follower:
-    """Solves the whole of the logs anew, so it ends with what a single run would give."""
+    """Works only on what the logs have gained, so it neither slows nor grows.
+
+    `watch` is called at each poll with the positions and the warnings, and whether they changed.
+    """
 
     def __init__(
         self,
@@ -37,73 +41,102 @@ class Follower:
         listing: _Listing,
         files: PositionFiles,
         note: Callable[[str], None] = warnings.warn,
+        watch: Callable[[Located, bool], None] = lambda *_: None,
     ) -> None:
-        self._note = note
+        self._note, self._watch = note, watch
         self._network, self._options, self._listing, self._files = network, options, listing, files
-        self._logs = [Log(path) for path in paths]
-        self._count = -1
-        self._located = Located([], [], [])
-        self._warnings: list[str] = []
+        self._logs = [GrowingLog(path) for path in paths]
+        self._locator = RunningLocator(network, options)
+        self._located: Located | None = None
+        self._is_busy = self._is_reading = False
+        self._has_read_all = False
         self._said: set[str] = set()
-        self._printed: set[tuple[object, ...]] = set()
-        self._waited: dict[tuple[object, ...], int] = {}
+        self._waiting: dict[int, tuple[int, list[Position]]] = {}  # by number: since which poll
+        self._polls = 0
 
     def run(self) -> None:
-        """Until it is interrupted or told to end."""
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        """Until it is interrupted or told to end. A second signal ends it at once."""
+        before = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)}
+        endings = []
+
+        def end(*_: object) -> None:
+            endings.append(True)
+            for each in before:
+                signal.signal(each, signal.default_int_handler)
+
         try:
-            with suppress(KeyboardInterrupt):
-                while True:
-                    began = time.monotonic()
-                    self.poll()
-                    time.sleep(max(POLL_S, time.monotonic() - began))
+            for each in before:
+                signal.signal(each, end)
+            while not endings:
+                self.poll()
+                time.sleep(POLL_S * (not self._is_busy))
             self.poll(last=True)
         finally:
-            signal.signal(signal.SIGTERM, before)
+            for each, handler in before.items():
+                signal.signal(each, handler)
 
     def poll(self, last: bool = False) -> None:
         """Reads what the logs have gained, and locates again if need be. `last` ends the run."""
-        for log in self._logs:
-            if log.path.exists():
-                if not log.path.is_file():
-                    raise InputError(f"--follow reads files, and {log.path} is none")
-                log.read(MAX_DETECTIONS - sum(len(each.entries) for each in self._logs))
-            else:
-                self._say(f"waiting for {log.path}")
-        entries = [entry for log in self._logs for entry in log.entries]
-        if len(entries) != self._count or last:
-            self._count = len(entries)
-            with warnings.catch_warnings(record=True, action="always") as raised:
-                self._located = locate(self._network, entries, self._options)
-            self._warnings = [text for log in self._logs for text in log.warnings[:3]]
-            self._warnings += [str(each.message) for each in raised or ()]
-            self._warnings += self._located.warnings
-            self._files.write(self._network, self._located, self._warnings, RELOAD_S * (not last))
+        self._polls += 1
+        count = self._locator.detection_count
+        is_reading = self._read(last)
+        # At the start all logs are read first, or each would have the others' bursts redone.
+        self._has_read_all |= not is_reading
+        has_worked = self._has_read_all and self._work(last)
+        self._is_busy = is_reading or self._locator.is_behind
+        has_changed = has_worked or last or count != self._locator.detection_count
+        log_warnings = [text for log in self._logs for text in log.warnings]
+        located = self._locator.located
+        located = located._replace(warnings=log_warnings + located.warnings)
+        has_changed |= self._located is None or located.warnings != self._located.warnings
+        if has_changed:
+            self._located = located
+        self._watch(located, has_changed)
+        if has_changed:
+            self._files.write(self._network, located, located.warnings, RELOAD_S * (not last))
         self._print(last)
-        for warning in self._warnings:
+        for warning in located.warnings:
             self._say(f"warning: {warning}")
 
+    def _read(self, last: bool) -> bool:
+        """Whether there is more to read."""
+        until_s, logs = time.monotonic() + _BUSY_S, self._logs
+        for log in logs:
+            if not log.path.exists():
+                self._say(f"waiting for {log.path}")
+        while logs and (last or time.monotonic() < until_s):
+            logs = [log for log in logs if log.read_some(last)]
+            for log in self._logs:
+                entries, log.entries = log.entries, []
+                self._locator.add(entries)
+                while log.news:
+                    self._note(f"warning: {log.news.pop(0)}")
+        if last:
+            self._locator.add([], last=True)
+        return bool(logs)
+
+    def _work(self, last: bool) -> bool:
+        """Whether there was any."""
+        until_s, was_behind = time.monotonic() + _BUSY_S, self._locator.is_behind
+        while self._locator.is_behind and (last or time.monotonic() < until_s):
+            changed: dict[int, list[Position]] = {}
+            for position in self._locator.step():
+                changed.setdefault(position.number, []).append(position)
+            self._waiting |= {number: (self._polls, each) for number, each in changed.items()}
+        return was_behind
+
     def _print(self, last: bool) -> None:
-        waited, self._waited = self._waited, {}
-        for position in self._located.positions:
-            key = _identity(position)
-            if key in self._printed:
-                continue
-            whole = position.receivers + len(position.dropped) == len(self._network.sites)
-            if whole or last or self._options.fuse or waited.get(key, 0) >= _PATIENCE_POLLS:
-                self._printed.add(key)
-                self._listing.add(position)
-            else:
-                self._waited[key] = waited.get(key, 0) + 1
+        for number, (since, positions) in sorted(self._waiting.items()):
+            first = positions[0]
+            whole = first.receivers + len(first.dropped) == len(self._network.sites)
+            if whole or last or self._options.fuse or self._polls - since >= _PATIENCE_POLLS:
+                del self._waiting[number]
+                for position in positions:
+                    self._listing.add(position)
 
     def _say(self, message: str) -> None:
         """Once, and not again when only its counts have changed."""
-        kind = re.sub(r"(?<![^\s(])\d[\d,]*\b", "", message)
-        if kind not in self._said:
+        kind = re.sub(r"(?<![^\s(])\d[\d,.]*\b", "", message)
+        if kind not in self._said and len(self._said) < _MOST_SAID:
             self._said.add(kind)
             self._note(message)
-
-
-def _identity(position: Position) -> tuple[object, ...]:
-    place = round(position.lat, 6), round(position.lon, 6)
-    return position.time_s, position.bursts, position.stations, position.ambiguous, place

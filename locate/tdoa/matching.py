@@ -41,15 +41,21 @@ class Matches(NamedTuple):
 
 
 def match(
-    network: Network, heard: Sequence[Heard], clock_m2: float = 0.0, fewest: int | None = None
+    network: Network,
+    heard: Sequence[Heard],
+    clock_m2: float = 0.0,
+    fewest: int | None = None,
+    echoes: bool | None = None,
 ) -> Matches:
     """Sorts the stations' detections into bursts. `clock_m2` is each clock's variance.
 
-    A burst needs `fewest` stations: by default, as many as give a point.
+    A burst needs `fewest` stations: by default, as many as give a point. `echoes` says whether
+    later peaks on a preamble are echoes as a rule: by default, as these detections suggest.
     """
     fewest = fewest or network.needed
     chains = [_parts(network, chain) for chain in clusters(network, heard, _echoes.ECHO_REACH_M)]
-    echoes = _has_echoes(network, [part for parts in chains for part in parts], clock_m2)
+    if echoes is None:
+        echoes = _has_echoes(network, [part for parts in chains for part in parts], clock_m2)
     bursts: list[Burst] = []
     too_few: Counter[int] = Counter()
     tangled = 0
