@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import locate
+from benchmarks import follow, locate
 from benchmarks.host import host_figures, simulator_figures
 from prach.host import console
 from prach.host.commands.figure_listing import Scorecard
@@ -36,16 +36,18 @@ PARTS: dict[str, Callable[[], Iterable[Figure]]] = {
     "board": lambda: performance.board_figures(BOARD_BUILD, FOLDER / "board"),
     "ecp5": lambda: performance.routed_figures(ONE, FOLDER / "ecp5"),
 }
+# These print tables of their own.
+TABLES: dict[str, Callable[[], None]] = {"locate": locate.main, "follow": follow.main}
 
 
 def main(names: list[str]) -> None:
-    known = [*PARTS, "locate"]
+    known = [*PARTS, *TABLES]
     if set(names) - set(known):
         sys.exit(f"the parts are: {' '.join(known)}")
     card = Scorecard()
     for name in names or known:
-        if name == "locate":
-            locate.main()
+        if name in TABLES:
+            TABLES[name]()
         else:
             card.add(PARTS[name]())
 
