@@ -4,12 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from prach.model.golden.arithmetic import as_complex, unit_vectors
+from prach.model.golden.arithmetic import unit_vectors
 from prach.model.parameters import UNIT_FRACTION_BITS
 
-# A double holds every whole number of this many bits.
-_EXACT_BITS = 53
-_BUTTERFLY = np.array([[1, 1, 1, 1], [1, -1j, -1, 1j], [1, -1, 1, -1], [1, 1j, -1, -1j]])
+_BLOCK_COLUMNS = 32  # transformed together, so that the work stays in the processor's cache
 
 
 def fft(values: np.ndarray) -> np.ndarray:
@@ -17,39 +15,57 @@ def fft(values: np.ndarray) -> np.ndarray:
 
     Sums are exact. Each twiddle product is rounded once, with ties to even.
     """
-    return _scaled_fft(values, 0)
+    blocks = range(0, values.shape[2], _BLOCK_COLUMNS)
+    spectra = [_block_fft(values[:, :, first : first + _BLOCK_COLUMNS]) for first in blocks]
+    return spectra[0] if len(spectra) == 1 else np.concatenate(spectra, axis=2)
 
 
-def _scaled_fft(values: np.ndarray, shift: int) -> np.ndarray:
-    """`fft`, and then `round_even` by `shift`.
-
-    The integers travel in doubles, which numpy works on several times faster. That changes no bit,
-    since every sum and product is a whole number of twiddle steps that a double holds exactly.
-    """
+def _block_fft(values: np.ndarray) -> np.ndarray:
+    """Every step works in place on whole rows, which is several times quicker in numpy."""
     _, points, columns = values.shape
-    growth_bits = points.bit_length() + UNIT_FRACTION_BITS
-    if max(int(values.max()), -int(values.min())).bit_length() + growth_bits > _EXACT_BITS:
-        raise ValueError("the words are too wide for an exact transform")
-    words, sums = np.empty((2, points, columns), complex)
-    words.real, words.imag = values
+    words = np.array(values, np.int64, order="C").reshape(2, 4, -1)
+    sums, spare = np.empty_like(words), np.empty_like(words)
     size = points
-    while size > 4:
-        np.matmul(_BUTTERFLY, words.reshape(4, -1), out=sums.reshape(4, -1))
-        sums *= _twiddles(size, points, columns)
+    while size > 1:
+        _butterflies(words, sums, spare)
+        if size > 4:
+            _turn(sums[:, 1:], _twiddles(size, points, columns), spare[:, 1:], words[:, 1:])
         # Each new digit of the frequency joins the batch as its most significant one.
-        by_digit = sums.view(float).reshape(4, size // 4, -1).swapaxes(0, 1)
-        np.rint(by_digit, out=words.view(float).reshape(by_digit.shape))
+        words.reshape(2, size // 4, 4, -1)[:] = sums.reshape(2, 4, size // 4, -1).swapaxes(1, 2)
         size //= 4
-    np.matmul(_BUTTERFLY / (1 << shift), words.reshape(4, -1), out=sums.reshape(4, -1))
-    np.rint(sums.view(float), out=sums.view(float))
-    spectra = np.empty(values.shape, np.int64)
-    spectra[0], spectra[1] = sums.real, sums.imag
-    return spectra
+    return words.reshape(2, points, columns)
+
+
+def _butterflies(words: np.ndarray, sums: np.ndarray, spare: np.ndarray) -> None:
+    """The 4-point DFT along the middle axis."""
+    np.add(words[:, :2], words[:, 2:], out=spare[:, :2])
+    np.subtract(words[:, :2], words[:, 2:], out=spare[:, 2:])
+    even, odd, across, other = spare.swapaxes(0, 1)
+    np.add(even, odd, out=sums[:, 0])
+    np.subtract(even, odd, out=sums[:, 2])
+    # These take `other` times -i and times i.
+    np.add(across[0], other[1], out=sums[0, 1])
+    np.subtract(across[1], other[0], out=sums[1, 1])
+    np.subtract(across[0], other[1], out=sums[0, 3])
+    np.add(across[1], other[0], out=sums[1, 3])
+
+
+def _turn(words: np.ndarray, twiddles: np.ndarray, spare: np.ndarray, odd: np.ndarray) -> None:
+    """`multiply`, in place."""
+    cosine, sine = twiddles
+    np.multiply(words, sine, out=spare)
+    words *= cosine
+    words[0] -= spare[1]
+    words[1] += spare[0]
+    np.right_shift(words, UNIT_FRACTION_BITS, out=odd)
+    odd &= 1
+    words += odd
+    words += (1 << UNIT_FRACTION_BITS - 1) - 1
+    words >>= UNIT_FRACTION_BITS
 
 
 @lru_cache(maxsize=32)
 def _twiddles(size: int, points: int, columns: int) -> np.ndarray:
-    """For every word of a stage, on a scale where 1.0 is one."""
-    steps = as_complex(unit_vectors(np.outer(np.arange(4), np.arange(size // 4)) / size))
-    each = steps.ravel() / (1 << UNIT_FRACTION_BITS)
-    return each.repeat(points // size * columns).reshape(points, columns)
+    """For every word of a stage's last three outputs. The first output's is always 1."""
+    steps = unit_vectors(np.outer(np.arange(1, 4), np.arange(size // 4)) / size)
+    return steps.repeat(points // size * columns, axis=2)

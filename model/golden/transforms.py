@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from prach.model.golden.arithmetic import multiply, phasors, squared_magnitude
-from prach.model.golden.fft import _scaled_fft
+from prach.model.golden.arithmetic import multiply, phasors, round_even, squared_magnitude
+from prach.model.golden.fft import fft
 from prach.model.parameters import (
     FFT_OUTPUT_SHIFT,
     FINE_PASSES,
@@ -44,7 +44,7 @@ def mix(sequence: np.ndarray, settings: Settings, word_bits: int = WORD_BITS) ->
 
 def transform(words: np.ndarray) -> np.ndarray:
     """What a lane makes of each column."""
-    return _scaled_fft(words, FFT_OUTPUT_SHIFT)
+    return round_even(fft(words), FFT_OUTPUT_SHIFT)
 
 
 def extract_band(spectra: np.ndarray, settings: Settings) -> np.ndarray:

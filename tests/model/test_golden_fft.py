@@ -1,4 +1,4 @@
-"""The golden FFT keeps its integers in doubles. This holds it to plain integer arithmetic."""
+"""The golden FFT works in place, for speed. This holds it to the plain recursion."""
 
 import numpy as np
 import pytest
@@ -23,7 +23,7 @@ def integer_fft(values):
 
 
 @pytest.mark.parametrize("bits", [2, 16, 26])
-def test_every_bit_is_that_of_integer_arithmetic(bits):
+def test_every_bit_is_that_of_the_recursion(bits):
     top = (1 << bits - 1) - 1
     values = np.random.default_rng(bits).integers(-top - 1, top + 1, (2, 1024, 40))
     values[:, :, :10] = np.where(values[:, :, :10] < 0, -top - 1, top)
@@ -32,8 +32,3 @@ def test_every_bit_is_that_of_integer_arithmetic(bits):
     expected = integer_fft(values)
     assert np.array_equal(fft(values), expected)
     assert np.array_equal(transform(values), round_even(expected, FFT_OUTPUT_SHIFT))
-
-
-def test_words_that_a_double_could_not_hold_are_refused():
-    with pytest.raises(ValueError, match="too wide"):
-        fft(np.full((2, 1024, 1), 1 << 26))
