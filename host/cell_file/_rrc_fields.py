@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from prach.host.cell_file.cell_keys import Setting
 
-_NUMBER = r"\d{1,9}(?!\.[.\d])"  # "0..837" is a definition, and no value
+_NUMBER = r"\d{1,9}(?!\.\.|\.0{0,9}[1-9])"  # "0..837" is a definition, and no value
 _SPACING = rf"khz\d{{2,3}}|{_NUMBER}"
 _BLOCKS = rf"n?{_NUMBER}"
 

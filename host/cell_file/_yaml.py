@@ -1,5 +1,6 @@
 """YAML, read only as far as its tree of words: no tag in it makes an object."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -16,6 +17,7 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def parse(text: str) -> Group:
+    text = re.sub(r"(?m)^```.*", "", text)  # from around a file that was pasted
     try:
         _require_shallow(text)
         roots = list(yaml.compose_all(text, _Loader))

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 from prach.host.files._libraries import parsing
 from prach.host.files._place_columns import is_position_heading
 from prach.host.files._xml_tree import parse_xml
-from prach.host.files.text_file import decode
+from prach.host.files.text_file import _without_controls, decode
 from prach.model.errors import InputError
 
 UNPACKED_LIMIT_BYTES = 16 << 20
@@ -58,7 +58,7 @@ def tables(content: bytes, with_times: bool) -> Iterator[Table]:
 def _cell(value: object) -> str:
     if isinstance(value, datetime):
         return value.isoformat()
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else " ".join(_without_controls(str(value)).split())
 
 
 def _sheets(content: bytes) -> Iterator[Table]:

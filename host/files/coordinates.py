@@ -10,7 +10,7 @@ from prach.model.errors import InputError
 M_PER_FOOT = 0.3048
 
 _FEET = re.compile(r"(.*?\d)\s?(?:ft|feet|')\.?", re.IGNORECASE)
-_PART = r"(\d+(?:[.,]\d+)?)"
+_PART = r"(\d+(?:[.,]\d+)?(?:E[+-]0?\d)?)"
 _ANGLE = re.compile(
     rf"""([NSEW+-]?)\s*{_PART}(?:[°º˚:\s]+(?:{_PART}(?:['′:\s]+(?:{_PART}\s*(?:["″]|'')?)?)?)?)?"""
     r"\s*([NSEW]?)"

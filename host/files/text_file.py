@@ -68,6 +68,10 @@ def is_binary(text: str) -> bool:
     return _CONTROL.search(text) is not None
 
 
+def _without_controls(text: str) -> str:
+    return _CONTROL.sub("", _COLOUR.sub("", text))
+
+
 def plain(text: str) -> str:
     """Undoes what pasting from a document does to spaces, signs, digits and quotes."""
     return text if text.isascii() and "\x1a" not in text else text.translate(_TYPOGRAPHY)

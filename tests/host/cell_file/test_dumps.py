@@ -146,6 +146,10 @@ def test_wireshark_s_list_of_optional_fields_opens_no_group(tmp_path):
     assert read(tmp_path, wireshark(NR).replace("frequencyInfoUL\n", listed)) == NR_CELL
 
 
+def test_whole_numbers_may_have_a_point(tmp_path):
+    assert read(tmp_path, json.dumps(LTE).replace("22", "22.0")) == LTE_CELL
+
+
 def test_a_long_log_is_read(tmp_path):
     assert read(tmp_path, "12:00 nothing new\n" * 10_000 + xml(NR)) == NR_CELL
 

@@ -65,7 +65,7 @@ def understood(prach, *arguments):
 
 def test_srsran_fills_in_its_defaults(prach, saved):
     assert read_cell(saved(SRSRAN)) == NrCell(52, 15, "fdd", 1, 1, 0, 3)
-    record = understood(prach, saved(SRSRAN))
+    record = understood(prach, saved(f"```yaml\n{SRSRAN}```"))
     assert record["carrier_hz"] == 1747.5e6
     assert "prach_root_sequence_index" in record["assumed"]["root_sequence_index"]
 

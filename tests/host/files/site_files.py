@@ -58,7 +58,7 @@ KML = (
 )
 FEATURES = [
     {
-        "properties": {"Name": name, "lat": 0, "height_m": height_m},
+        "properties": {"Name": f"\x1b[32m{name}\0", "lat": 0, "height_m": height_m},
         "geometry": {"type": "Point", "coordinates": [lon, lat]},
     }
     for name, lat, lon, height_m in SITES
@@ -80,5 +80,6 @@ FORMS = {
     "colons": table("name,lat,lon,ele", lambda n, a, o, h: f"{n},{colons(a)},{colons(o)},{h}"),
     "hemispheres": table("name,lat,N/S,lon,E/W,alt", lambda n, a, o, h: f"{n},{a},N,{-o},west,{h}"),
     "unnamed hemispheres": table("name,lat,,lon,,alt", lambda n, a, o, h: f"{n},{a},N,{o},W,{h}"),
+    "exponents": table("name,lat,lon,ew,alt", lambda n, a, o, h: f"{n},{a:E},{-o:E},W,{h}"),
     "west in the heading": table("name,lat,Lon (W),alt", lambda n, a, o, h: f"{n},{a},{-o},{h}"),
 }
