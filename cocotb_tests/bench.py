@@ -1,5 +1,7 @@
 """Drivers and monitors. Inputs change on the falling edge; an X in a used output fails."""
 
+import json
+import os
 from collections import deque
 
 import cocotb
@@ -13,8 +15,14 @@ from prach.gateware.layouts import ReadPort
 
 CLOCK_NS = 5
 GAP = None  # in a source's beats: a clock with nothing offered
+_TIMEOUT_NS = 2_000_000 * CLOCK_NS
+# By test. `make mutate` knows how long each one takes, and so gives up on a hang much sooner.
+_TIMEOUTS_NS = json.loads(os.environ.get("BENCH_TIMEOUTS_NS", "{}"))
 
-bench_test = cocotb.test(timeout_time=2_000_000 * CLOCK_NS, timeout_unit="ns")
+
+def bench_test(test):
+    timeout_ns = _TIMEOUTS_NS.get(getattr(test, "func", test).__name__, _TIMEOUT_NS)
+    return cocotb.test(timeout_time=timeout_ns, timeout_unit="ns")(test)
 
 
 def pack(layout, value):

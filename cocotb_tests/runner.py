@@ -15,9 +15,11 @@ from prach.gateware.verilog import convert
 from prach.host.engines.cache import cached_folder
 from prach.host.engines.simulators import VERILATOR_WAIVERS, verilator_root, verilator_runtime
 
-BUILD = Path(__file__).parent.parent / "build" / "cocotb"
+BUILD = Path(os.environ.get("BENCH_FOLDER") or Path(__file__).parent.parent / "build" / "cocotb")
 SEED = int(os.environ.get("SEED", "1"))
 WAVES = os.environ.get("WAVES", "0") not in ("", "0")
+# Verilator then leaves a coverage.dat beside each build.
+COVERAGE = bool(os.environ.get("BENCH_COVERAGE"))
 PARAMETERS = json.loads(os.environ.get("BENCH_PARAMETERS", "{}"))
 
 
@@ -80,23 +82,33 @@ def _verilator_options(folder, top, optimise):
         # One unit, and one runtime library for all benches.
         "MAKEFLAGS": f"VM_PARALLEL_BUILDS=0 VK_GLOBAL_OBJS= OPT_FAST={level}{headers}",
     }
-    runtime = verilator_runtime("dpi", "vpi", *["vcd_c"] * WAVES)
+    runtime = verilator_runtime("dpi", "vpi", *["vcd_c"] * WAVES, *["cov"] * COVERAGE)
     control = folder / "ports.vlt"
     if not control.exists():
         control.write_text(f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n')
     only_ports = ["--no-public-flat-rw", str(control)]
-    return environment, [*VERILATOR_WAIVERS, *only_ports, "-LDFLAGS", f"{runtime} -pthread"]
+    options = [
+        *VERILATOR_WAIVERS,
+        *only_ports,
+        *["--coverage-line", "--coverage-toggle"] * COVERAGE,
+    ]
+    return environment, [*options, "-LDFLAGS", f"{runtime} -pthread"]
 
 
 def _precompiled_headers():
     """Reading Verilator's headers is most of a small bench's build."""
     include = verilator_root() / "include"
-    features = ("COVERAGE", "SC", "TIMING", "TRACE", "TRACE_FST", "TRACE_VCD", "TRACE_SAIF")
-    flags = ["-DVERILATOR=1", *(f"-DVM_{name}=0" for name in features)]
+    features = ("SC", "TIMING", "TRACE", "TRACE_FST", "TRACE_VCD", "TRACE_SAIF")
+    flags = [
+        "-DVERILATOR=1",
+        f"-DVM_COVERAGE={COVERAGE:d}",
+        *(f"-DVM_{name}=0" for name in features),
+    ]
     flags += [f"-I{include}", f"-I{include / 'vltstd'}"]
 
     def make(folder):
         names = ("verilated.h", "verilated_dpi.h", "verilated_vpi.h")
+        names += ("verilated_cov.h",) * COVERAGE
         (folder / "common.h").write_text("".join(f'#include "{name}"\n' for name in names))
         subprocess.run(["c++", *flags, "-x", "c++-header", "common.h"], cwd=folder, check=True)
 
