@@ -151,3 +151,9 @@ async def samples_are_rounded_saturated_and_paced(dut):
         assert found == expected.tolist()
         assert min(np.diff(clocks)) == 3
         assert (max(np.diff(clocks)) > 3) == bool(stalls)
+
+
+@port_test
+async def the_side_signals_have_the_specifications_widths(dut):
+    widths = {"awprot": 3, "arprot": 3, "wstrb": 4, "bresp": 2, "rresp": 2}
+    assert {name: len(dut[f"axi_{name}"]) for name in widths} == widths

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 
 from cocotb_tests.bench import Bench, bench_test, check_equal
@@ -7,6 +9,7 @@ from prach.gateware.band import SPREAD_BITS, SUM
 from prach.gateware.layouts import WORD
 from prach.gateware.leveller import LEVEL, Leveller
 from prach.model.golden.level import level
+from prach.model.parameters import SUM_BITS, TONE_SHARE_SHIFT, WORD_BITS
 
 
 def test_leveller(simulator):
@@ -88,3 +91,23 @@ async def branches_share_an_exponent_and_each_loses_its_own_tones(dut):
     golden, sweeps = await rig.level(band, short=1, stretch_bits=2, antenna_bits=1)
     assert (golden.blanked, golden.exponent, sweeps) == (3, 19, 3)
     await rig.level(uniform(rig.bench.rng, 14, (2, 2 * 839)), antenna_bits=1)
+
+
+def band_with(amplitudes, total):
+    """Those real bins, and weaker ones that bring the band's power to exactly `total`."""
+    words = list(amplitudes)
+    while missing := total - sum(word**2 for word in words):
+        words.append(min(math.isqrt(missing), 1 << WORD_BITS - 2))
+    return np.pad([words], ((0, 1), (0, 839 - len(words)))) << SUM_BITS - WORD_BITS
+
+
+@bench_test
+async def a_bin_on_the_limit_is_no_tone_until_the_limit_falls(dut):
+    rig = Rig(dut)
+    first_sweep = rig.bench.pulses("first_sweep")
+    await rig.bench.reset()
+    total = 17_000**2 << TONE_SHARE_SHIFT
+    golden, sweeps = await rig.level(band_with([30_000, 17_000], total))
+    assert (golden.blanked, sweeps, len(first_sweep.times)) == (2, 3, 839)
+    golden, sweeps = await rig.level(band_with([17_000], total))
+    assert (golden.blanked, sweeps) == (0, 1)

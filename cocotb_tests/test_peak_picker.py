@@ -68,3 +68,10 @@ async def the_edges_of_the_mask_the_threshold_and_the_circle(dut):
     powers |= {24 * 300: 4003, 24 * 305: 1000, 24 * 600: 100, 24 * 700 + 23: 101}
     assert await rig.pick(spikes(powers), 100) == [0, 147, 7200, 7320, 16823]
     assert await rig.pick(spikes({24575: 500, 0: 500}), 100) == [24575]
+
+
+@bench_test
+async def a_peak_on_the_threshold_is_none_even_in_a_marked_group(dut):
+    rig = Rig(dut)
+    await rig.bench.reset()
+    assert await rig.pick(spikes({24 * 2: 100, 24 * 20: 101}), 100) == [24 * 20]

@@ -127,3 +127,12 @@ async def fine_ramps_after_a_reset_in_the_middle_of_a_plan(dut):
         await rig.check_inverse(narrow_settings(first_root=first_root, root_count=64), slot)
     await rig.check_inverse(format_settings("LTE 4", 3, antennas=2), 2)
     await rig.check_inverse(format_settings("LTE 0", 3, restricted="A", ncs=237), 63)
+
+
+@bench_test
+async def both_antennas_are_mixed_with_the_very_same_phases(dut):
+    rig = Rig(dut)
+    await rig.bench.reset()
+    plans = await rig.plans(format_settings("NR 2", 4.5, antennas=2), Transform.FORWARD)
+    first, second = ([p.ramps.as_bits() for p in plans if p.antenna == n] for n in (0, 1))
+    assert first == second

@@ -56,3 +56,11 @@ async def ties_and_the_gate_after_a_reset(dut):
     await bench.reset()
     coarse = bench.rng.integers(0, 9, (1024, 5)) + [0, 1, 2, 1, 2]  # noqa: RUF005
     assert await rank(bench, source, sink, coarse, 8) == 4
+
+
+@bench_test
+async def the_first_root_at_full_scale_has_the_highest_rank_there_is(dut):
+    bench, source, sink = await start(dut)
+    coarse = bench.rng.integers(1, 9, (1024, 1))
+    coarse[0, 0] = (1 << 32) - 1
+    assert await rank(bench, source, sink, coarse, 0) == 1

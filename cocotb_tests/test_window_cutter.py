@@ -80,3 +80,12 @@ async def settings_out_of_range_drop_every_window(dut):
         await rig.bench.reset()
         await rig.pulse("sample", LENGTH + 1)
         rig.check([], 0, 1)
+
+
+@bench_test
+async def a_window_that_begins_at_the_rings_end_begins_at_its_start(dut):
+    rig = await Rig().start(dut, hop=1, idle=0)
+    await rig.pulse("sample", LENGTH + DEPTH)
+    rig.bench.set(idle=1)
+    await rig.bench.until(lambda: rig.sink.beats, 10 * DEPTH)
+    rig.sink.check([(DEPTH, 0)])

@@ -112,3 +112,23 @@ async def a_reset_does_not_repeat_the_last_write(dut):
         await FallingEdge(dut.clk)
         dut.rst.value = 0
         assert [await bar.read(SESSION, 4) for _ in range(2)] == [bytes(4)] * 2
+
+
+@bench_test
+async def a_write_ends_after_its_length_even_if_that_is_long_or_a_digest_follows(dut):
+    block = PcieBlock(dut)
+    bar = await block.start()
+    await block.deliver(request(TlpType.MEM_WRITE, MEMORY, b"fill" * 512 + b"last"))
+    digested = request(TlpType.MEM_WRITE, MEMORY + 4, b"data")
+    digested.td = True
+    await block.deliver(digested.pack() + b"ecrc")
+    found = [await bar.read(MEMORY + n, 4) for n in (0, 4, 8)]  # the memory wraps
+    assert found == [b"last", b"data", b"fill"]
+
+
+@bench_test
+async def a_completion_has_7_bits_of_the_address_and_a_clear_reserved_bit(dut):
+    block = PcieBlock(dut)
+    await block.start()
+    await answers(block, request(TlpType.MEM_READ, MEMORY + 0xFD, length=1))
+    assert int(dut.pcie__tx_tdata.value) & 0xFF == 0x7D

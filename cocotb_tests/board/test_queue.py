@@ -1,6 +1,7 @@
 from cocotb_tests.bench import Bench, bench_test
 from cocotb_tests.runner import run
 from prach.gateware.board.queue import ENTRY, ReportQueue
+from prach.gateware.board.registers import REGISTERS
 
 DEPTH = 64
 
@@ -38,3 +39,9 @@ async def optional_words_go_first_then_whole_records_and_it_recovers(dut):
         ]
         assert found == [word for words in stored for word in (len(words), *words)]
     assert [int(dut[name].value) for name in ("queued", "trimmed", "dropped")] == [15, 8, 6]
+
+
+@bench_test
+async def the_counters_wrap_where_the_host_expects(dut):
+    for name in ("queued", "trimmed", "dropped"):
+        assert len(dut[name]) == REGISTERS[f"reports_{name}"].bits

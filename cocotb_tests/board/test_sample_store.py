@@ -103,3 +103,14 @@ async def the_host_s_words_are_played_singly_or_in_pairs(dut):
     played = rig.sink.records()
     assert [[[each.re, each.im] for each in pair] for pair in played[:6]] == samples
     assert [[pair[0].re, pair[0].im] for pair in played[6:]] == [x for s in samples for x in s]
+
+
+@bench_test
+async def a_span_is_intact_until_8_places_are_left_whatever_is_released(dut):
+    rig = Rig(dut, 1)
+    await rig.bench.reset()
+    for antennas in (1, 2):
+        rig.bench.set(pairs=antennas - 1)
+        await rig.pulse("release")  # of nothing
+        oldest = (8 - WORDS // antennas) % (1 << 32)
+        assert [await rig.is_intact(position) for position in (oldest, oldest - 1)] == [1, 0]

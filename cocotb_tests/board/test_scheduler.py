@@ -49,3 +49,17 @@ async def fractional_subframes_follow_each_alignment_that_is_in_time(dut):
     assert [time + 1 for time in subframes.times] == [
         sink.times[s.sample] for s in subframes.records()
     ]
+
+
+@bench_test
+async def long_subframes_and_distant_alignments_keep_their_high_bits(dut):
+    bench = Bench(dut)
+    source, subframes = bench.source("i", SAMPLE), bench.sink("subframe", SUBFRAME)
+    for bit in range(4, 16):
+        bench.set(arm=0, disarm=0, alignment=pack(ALIGNMENT, {"sample": (1 << 31) - 9}))
+        await bench.reset()
+        await bench.clocks(3)  # that sample is still to come, so it stays armed
+        bench.set(alignment=pack(ALIGNMENT, {"sample": 2, "length": (1 << bit) + 3 << 16}))
+        source.send([(0, 0), GAP, GAP] * 12)
+        await bench.drain(2)
+        assert [each.sample for each in subframes.records()] == [2]

@@ -82,3 +82,11 @@ async def unsound_requests_are_refused_with_a_slow_host(dut):
     opening = [head(Kind.READ, 4, count=2), 0x81]
     assert await rig.ask(encode_frame(opening)) == [*opening, 0xFFFF_FF7E, 0xFFFF_FF7D]
     assert rig.writes == []
+
+
+@bench_test
+async def any_byte_may_come_escaped(dut):
+    rig = await Rig().start(dut, BAUD)
+    opening = [head(Kind.WRITE, 5), 9]
+    await rig.ask(encode_frame([*opening, 0x11]).replace(b"\x11", b"\x7d\x31"))
+    assert rig.writes == [(9, 0x11)]

@@ -12,9 +12,12 @@ from tools.mutation.reach import Lines, names_defined, names_used
 from tools.mutation.workshop import Run, Workshop
 from tools.store import Store, digest
 
-# Selections for pytest, from the cheapest. Each builds one design, or none.
+# The host shares these files with the gateware, so in a simulation both would make the same
+# mistake. The tests that hold them to the manual simulate nothing, and come first.
+DECLARATIONS = "tests/gateware/test_registers.py tests/host/board/test_frames.py"
+_DECLARING_FILES = ("board/registers.py", "board/protocol.py")
+# Selections for pytest, from the cheapest. Each builds one design.
 WHOLE_CORE = (
-    "tests/gateware/test_registers.py tests/gateware/test_register_export.py",
     "cocotb_tests/test_detector.py::test_full_size_on_verilator",
     "cocotb_tests/board/test_pcie_receiver.py",
     "tests/host/engines/test_rtl.py -k 'bit_exact_at_every_stage'",
@@ -35,7 +38,7 @@ class Bench:
 
     def __init__(self, name: str, workshop: Workshop, store: Store, sources: str) -> None:
         self.name, self.is_block = name, name not in WHOLE_CORE
-        self.selection = [name] if self.is_block else shlex.split(name)
+        self.selection = shlex.split(name) if name in (DECLARATIONS, *WHOLE_CORE) else [name]
         self._workshop, self._store, self._sources = workshop, store, sources
         self._path = workshop.root / self.selection[0].partition("::")[0]
 
@@ -50,12 +53,15 @@ class Bench:
         return self._original(f"baseline {self.name} {self.survey.design} {self.fingerprint()}")
 
     def holds(self, reach: list[Lines]) -> bool:
+        if self.name == DECLARATIONS:
+            return reach[0][0] in _DECLARING_FILES
         ran = self.survey.lines
         return any(first <= n <= last for file, first, last in reach for n in ran.get(file, ()))
 
-    def rank(self, mutant: Mutant) -> tuple[bool, float]:
+    def rank(self, mutant: Mutant) -> tuple[bool, bool, float]:
         """A file's own bench comes first. The cost of emitting a design is a guide to the rest."""
-        return self._path.stem != f"test_{Path(mutant.file).stem}", self.survey.cpu_s
+        is_own = self._path.stem.startswith(f"test_{Path(mutant.file).stem}")
+        return self.name != DECLARATIONS, not is_own, self.survey.cpu_s
 
     def known(self, mutant: Mutant) -> Run | None:
         """A failure stands while the test that failed is the same; a pass, while all are."""
@@ -73,7 +79,7 @@ class Bench:
         limits = self._limits() if self.is_block else {}
         with self._workshop.mutated(mutant):
             run = self._workshop.run(self.selection, self.survey.design or None, **limits)
-        if not self.is_block and run.outcome == "rejected" and not self.survey.design:
+        if run.outcome == "rejected" and not self.survey.design and run.failure.count("::"):
             run.outcome = "failed"
         if not self.is_block and run.outcome in ("failed", "hung"):
             _ = self.baseline
@@ -120,4 +126,7 @@ def find_benches(workshop: Workshop, store: Store) -> list[Bench]:
         raise SystemExit(f"The testbenches could not be listed. See {workshop.log}")
     paths = [*workshop.gateware.rglob("*.py"), *(workshop.root / "model").glob("*.py")]
     sources = digest(*(path.read_bytes() for path in sorted(paths)))
-    return [Bench(name, workshop, store, sources) for name in (*listing.on_icarus, *WHOLE_CORE)]
+    return [
+        Bench(name, workshop, store, sources)
+        for name in (DECLARATIONS, *listing.on_icarus, *WHOLE_CORE)
+    ]

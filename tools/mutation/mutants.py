@@ -5,7 +5,7 @@ import copy
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from os.path import commonprefix
+from itertools import zip_longest
 from pathlib import Path
 
 from tools.store import digest
@@ -40,7 +40,9 @@ class Mutant:
         return source[: self.span[0]] + f"({self.replacement})".encode() + source[self.span[1] :]
 
     def __str__(self) -> str:
-        start = max(0, len(commonprefix([self.before, self.after])) - _SHOWN_CHARACTERS)
+        pairs = zip_longest(self.before, self.after)
+        change = next((n for n, (old, new) in enumerate(pairs) if old != new), 0)
+        start = max(0, change - _SHOWN_CHARACTERS)
         before, after = (
             "…" * bool(start) + text[start:end] + "…" * bool(text[end:])
             for text in (self.before, self.after)

@@ -46,7 +46,7 @@ def decide(
         if not bench.is_block and (reason or not whole_core):
             untried += 1
             continue
-        if not bench.is_block and bench.survey.design and not bench.holds(reach):
+        if not bench.is_block and not bench.holds(reach):
             continue
         if passed >= allowed and not bench.known(mutant):
             untried += 1
