@@ -18,13 +18,14 @@ from prach.host.engines.simulators import VERILATOR_WAIVERS, verilator_root, ver
 BUILD = Path(os.environ.get("BENCH_FOLDER") or Path(__file__).parent.parent / "build" / "cocotb")
 SEED = int(os.environ.get("SEED", "1"))
 WAVES = os.environ.get("WAVES", "0") not in ("", "0")
-# Verilator then leaves a coverage.dat beside each build.
+# Every bench then runs on Verilator, which leaves a coverage.dat beside the build.
 COVERAGE = bool(os.environ.get("BENCH_COVERAGE"))
 PARAMETERS = json.loads(os.environ.get("BENCH_PARAMETERS", "{}"))
 
 
 def run(simulator, module, design, *, top="dut", optimise=False, platform=None, **parameters):
     """`design` is a component or a Verilog file. The tests find `parameters` in PARAMETERS."""
+    simulator = "verilator" if COVERAGE else simulator
     name = "-".join([module.rpartition(".")[2], *(f"{k}{v}" for k, v in parameters.items())])
     folder = BUILD / (f"{simulator}-waves" if WAVES else simulator) / name
     folder.mkdir(parents=True, exist_ok=True)

@@ -4,10 +4,11 @@ import argparse
 import fcntl
 import sys
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 
-from tools.mutation import verdicts
-from tools.mutation.benches import find_benches
+from tools.mutation import coverage, verdicts
+from tools.mutation.benches import DECLARATIONS, Bench, find_benches
 from tools.mutation.mutants import Mutant, all_mutants, sample
 from tools.mutation.reach import Reach
 from tools.mutation.workshop import Workshop
@@ -25,6 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=1, help="of the sample (default: %(default)s)")
     add("--blocks-only", action="store_true", help="leave out the tests of the whole core")
     add("--depth", type=int, help="let a mutant survive once it has passed this many benches")
+    add("--skip", choices=("mutants", "coverage"), help="do only the other of the two")
     add("--list", action="store_true", help="only list the mutants")
     add("--out", type=Path, default=Path("build/mutation"), help="the folder of the results")
     return parser
@@ -43,6 +45,37 @@ def _choose(mutants: list[Mutant], options: argparse.Namespace) -> tuple[list[Mu
             raise ValueError(f"no mutant has the name, the file or the line {word!r}")
         named += [each for each in found if each not in named]
     return named, f"The {len(named)} mutants of {', '.join(options.only)}."
+
+
+def _mutate(
+    mutants: list[Mutant],
+    choice: str,
+    reach: Reach,
+    benches: list[Bench],
+    options: argparse.Namespace,
+) -> tuple[str, bool]:
+    """The summary, and whether enough were caught and every claim of equivalence stood."""
+    reasons, found = tomllib.loads(EQUIVALENTS.read_text(encoding="utf-8")), []
+    for number, mutant in enumerate(mutants, 1):
+        limits = reasons.get(mutant.name), options.depth, not options.blocks_only
+        found.append(verdicts.decide(mutant, reach(mutant), benches, *limits))
+        print(f"{number}/{len(mutants)} {found[-1].kind:10} {mutant} {found[-1].why}", flush=True)
+    refuted = [v.mutant for v in found if v.mutant.name in reasons and v.kind != "equivalent"]
+    for mutant in refuted:
+        print(f"{EQUIVALENTS.name} lists a mutant that is not equivalent: {mutant}")
+    caught, changing = verdicts.share_caught(found)
+    return verdicts.page(found, choice), not refuted and caught >= verdicts.TARGET * changing
+
+
+def _cover(benches: list[Bench]) -> Iterator[tuple[str, coverage.Coverage]]:
+    """Of the first build that each file of testbenches has."""
+    firsts: dict[str, Bench] = {}
+    for bench in benches:
+        if bench.is_block and bench.name != DECLARATIONS:
+            firsts.setdefault(bench.name.partition("::")[0].removeprefix("cocotb_tests/"), bench)
+    for name, bench in firsts.items():
+        print(f"coverage of {name}: {(counts := bench.coverage())}", flush=True)
+        yield name, counts
 
 
 def main() -> int:
@@ -64,21 +97,15 @@ def main() -> int:
 
     workshop = Workshop(ROOT, out / "work")
     workshop.warm_up()
-    benches, reach = find_benches(workshop, Store(out / "results")), Reach(workshop.gateware)
-    reasons, found = tomllib.loads(EQUIVALENTS.read_text(encoding="utf-8")), []
-    for number, mutant in enumerate(mutants, 1):
-        limits = reasons.get(mutant.name), options.depth, not options.blocks_only
-        found.append(verdicts.decide(mutant, reach(mutant), benches, *limits))
-        print(f"{number}/{len(mutants)} {found[-1].kind:10} {mutant} {found[-1].why}", flush=True)
-
-    page = verdicts.page(found, choice)
-    write_whole(out / "summary.md", page)
+    benches, page, is_met = find_benches(workshop, Store(out / "results")), "", True
+    if options.skip != "mutants":
+        page, is_met = _mutate(mutants, choice, Reach(workshop.gateware), benches, options)
+        write_whole(out / "summary.md", page)
+    if options.skip != "coverage" and not options.only:
+        page += coverage.table(list(_cover(benches)))
+        write_whole(out / "summary.md", page)
     print(f"\n{page}\nThis is {options.out / 'summary.md'}.")
-    refuted = [v.mutant for v in found if v.mutant.name in reasons and v.kind != "equivalent"]
-    for mutant in refuted:
-        print(f"{EQUIVALENTS.name} lists a mutant that is not equivalent: {mutant}")
-    caught, changing = verdicts.share_caught(found)
-    return int(bool(refuted) or caught < verdicts.TARGET * changing)
+    return 0 if is_met else 1
 
 
 if __name__ == "__main__":

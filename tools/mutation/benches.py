@@ -7,6 +7,7 @@ from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
+from tools.mutation.coverage import Coverage, count_points
 from tools.mutation.mutants import Mutant
 from tools.mutation.reach import Lines, names_defined, names_used
 from tools.mutation.workshop import Run, Workshop
@@ -87,6 +88,14 @@ class Bench:
         self._store.put(self._key(mutant), fields)
         return run
 
+    def coverage(self) -> Coverage:
+        key = f"coverage {self.name} {self._sources} {self.fingerprint()}"
+        if not (counts := self._store.get(key)):
+            self._check(self._workshop.run(self.selection, BENCH_COVERAGE="1"))
+            (points,) = self._workshop.builds.glob("*/*/coverage.dat")
+            self._store.put(key, counts := count_points(points.read_text()))
+        return counts
+
     def fingerprint(self, test: str = "") -> str:
         """Of one cocotb test with the definitions that it uses, or else of the whole file."""
         tree = ast.parse(self._path.read_bytes())
@@ -113,10 +122,13 @@ class Bench:
         if stored := self._store.get(key):
             return Run(**stored)
         run = self._workshop.run(self.selection, stop_at)
-        if run.outcome not in ("passed", "stopped"):
-            raise SystemExit(f"{self.name} fails without a mutant. See {self._workshop.log}")
+        self._check(run)
         self._store.put(key, asdict(run))
         return run
+
+    def _check(self, run: Run) -> None:
+        if run.outcome not in ("passed", "stopped"):
+            raise SystemExit(f"{self.name} fails without a mutant. See {self._workshop.log}")
 
 
 def find_benches(workshop: Workshop, store: Store) -> list[Bench]:

@@ -16,7 +16,7 @@ def names_defined(node: ast.stmt) -> list[str]:
 
 
 def names_used(node: ast.AST) -> set[str]:
-    return {getattr(each, "id", getattr(each, "attr", "")) for each in ast.walk(node)}
+    return {getattr(each, "id", getattr(each, "attr", "")) for each in ast.walk(node)} - {""}
 
 
 def _on_import(node: ast.stmt) -> list[ast.AST]:
