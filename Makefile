@@ -12,7 +12,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 PYTEST := SIM="$(SIM)" WAVES=$(WAVES) $(BIN)/pytest -n $(JOBS) --dist worksteal
 
-.PHONY: setup demo test regression lint types install-check bitstream program report bench lock clean
+.PHONY: setup demo test regression mutate lint types install-check bitstream program report bench lock clean
 
 setup: $(READY)
 
@@ -29,6 +29,9 @@ test: $(READY)
 
 regression: $(READY)
 	SIM="$(SIM)" WAVES=$(WAVES) $(BIN)/python -m tools.regression --jobs $(JOBS) --part "$(PART)" $(ARGS)
+
+mutate: $(READY)
+	$(BIN)/python -m tools.mutation $(ARGS)
 
 lint: $(READY) types
 	$(BIN)/ruff check .
