@@ -83,7 +83,7 @@ def _check_search(board: Board) -> str:
     )
     expected = [report for block in with_run_out(search, blocks) for report in golden.feed(block)]
     found = list(replay_windows(board, search, blocks))
-    return "" if found == expected else f"{len(found)} reports differ from the {len(expected)} due"
+    return "" if found == expected else "the reports differ from the golden model's"
 
 
 def _check_detector(board: Board, scenario: Scenario) -> str:

@@ -21,6 +21,7 @@ from prach.model.waveform import Phone
 SECOND = 1_800_000_000  # the Unix time of the first pulse
 FIRST_PULSE_S = 0.3
 _BUILD = Build(all_formats=True)
+_VERSION_1_WORDS = registers.GROUPS["Search"][0].address
 
 
 def phone_report(cell, grid):
@@ -31,8 +32,9 @@ def phone_report(cell, grid):
 
 
 class RegisterModel:
-    """A `Link`. Each poll takes `step_s`, unless `clock` gives the time since the start.
+    """A `Link` to a board of protocol version 1.
 
+    Each poll takes `step_s`, unless `clock` gives the time since the start.
     A phone sends in each of `bursts_ms`, counted from the first pulse, and is heard if the board
     examines that subframe. The radio is silent during `pause_s`.
     """
@@ -63,6 +65,7 @@ class RegisterModel:
                 assert self._moved.wait(20), "nobody serves the board"
 
     def read(self, address, count):
+        assert not _VERSION_1_WORDS < address + count <= registers.TABLE_BASE
         if address >= QUEUE_BASE:
             return self._ring[address - QUEUE_BASE :][:count]
         if address == REGISTERS["session"].address and count > 1:
@@ -70,6 +73,7 @@ class RegisterModel:
         return self._words[address : address + count]
 
     def write(self, address, words):
+        assert not _VERSION_1_WORDS < address + len(words) <= registers.TABLE_BASE
         with self._moved:
             self._words[address : address + len(words)] = words
             self._moved.notify_all()

@@ -184,5 +184,5 @@ def test_the_radio_port_reaches_the_radio(verilator):
 def test_the_self_test_passes_on_the_vc707_s_build(verilator):
     with SimulatedBoard(BOARD_BUILD, list) as simulated:
         checks = list(run_checks(connect(simulated)))
-    assert [check.fault for check in checks] == [""] * 6
+    assert [check.fault for check in checks] == [""] * 7
     assert "30.72 Msps" in checks[3].name

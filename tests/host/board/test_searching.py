@@ -1,11 +1,14 @@
 """`listen --search` and several frequency positions, on the RTL."""
 
 import math
+from contextlib import nullcontext
+from dataclasses import replace
 
 import pytest
 
+from prach.host.board import connecting, following, selftest
 from prach.host.board._searcher import Searcher
-from prach.host.board.board import Tuning
+from prach.host.board.board import Board, Tuning
 from prach.host.board.listener import Listener
 from prach.host.board.reception import Reception
 from prach.host.board.simulated.simulated_board import Crystals, SimulatedBoard
@@ -19,6 +22,7 @@ from prach.model.golden.arithmetic import quantise
 from prach.model.parameters import DEFAULT_BUILD
 from prach.model.waveform import Phone
 from tests.host.board.conftest import CELL, GRID, SEARCH_BUILD, connect, essence, first_line
+from tests.host.board.register_model import RegisterModel
 
 TWO_POSITIONS = cell_for("NR 0", n_prb=15, msg1_frequency_start=0, msg1_fdm=2)
 
@@ -169,3 +173,31 @@ def test_a_build_without_the_search_says_so(verilator):
 def test_options_that_contradict_a_search(prach, cell_file, options, cause):
     result = prach("listen", "port", "--cell", cell_file(), *options)
     assert (result.status, cause in result.err) == (2, True)
+
+
+def test_a_bitstream_of_version_1_is_told_what_it_lacks(prach, cell_file, monkeypatch):
+    """test_busy.py listens to the same model, which has only that version's registers."""
+    model = RegisterModel(CELL, GRID, ())
+    for module in (following, connecting):
+        monkeypatch.setattr(module, "open_board", lambda _: nullcontext(Board(model)))
+    refused = prach("listen", "old", "--cell", cell_file(), "--search")
+    assert (refused.status, model["session"]) == (2, 0)
+    assert "protocol version 1, which cannot search; make a new one" in refused.err
+    status = prach("status", "old", "--json")
+    assert [(r["protocol_version"], r["can_search"]) for r in status.records] == [(1, False)]
+    assert "cannot search, or watch more than one frequency position" in status.err
+
+
+@pytest.mark.regression
+def test_the_self_test_checks_the_search_and_can_fail(verilator, monkeypatch):
+    honest = selftest.replay_windows
+
+    def one_bit_off(*given):
+        return [replace(report, noise=report.noise ^ 1) for report in honest(*given)]
+
+    monkeypatch.setattr(selftest, "_scenarios", lambda _: ())
+    with SimulatedBoard(SEARCH_BUILD, list) as simulated:
+        board = connect(simulated)
+        assert list(selftest.run_checks(board))[-1] == ("search", "")
+        monkeypatch.setattr(selftest, "replay_windows", one_bit_off)
+        assert "differ" in list(selftest.run_checks(board))[-1].fault

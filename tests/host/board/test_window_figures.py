@@ -46,7 +46,7 @@ def test_range_error_at_minus_20_db(all_roots, count, most):
         host_s += time.process_time() - began_s
         errors_s.append(air.lag_error_s(MANY_ROOTS, sent, found))
         sigmas_s.append(found.sigma_s)
-    error_m, bound_m = SPEED_OF_LIGHT_M_S * rms(errors_s), range_bound_m(-20, GRID)
+    error_m, bound_m = SPEED_OF_LIGHT_M_S * rms(errors_s), range_bound_m(GRID, -20)
     stated = rms(np.divide(errors_s, sigmas_s))
     print(
         f"{count} bursts: {error_m:.2f} m, {error_m / bound_m:.2f} times the bound and "
