@@ -117,19 +117,20 @@ def test_positions_with_schedules_of_their_own(verilator):
     cell = Cell(15, 9, prach_freq_offset=0, duplex="tdd", tdd_config=2)
     assert cell.at_resource(0).occasion_subframes != cell.at_resource(1).occasion_subframes
     everywhere = [
-        Scenario(c, GRID, (Phone(7, 2e-6, 0.0),), 16)
+        Scenario(c, GRID, (Phone(7, 2e-6, 0.0),), 9)
         for c in [Cell(15, 14, prach_freq_offset=n) for n in (0, 9)]
     ]
     samples = [
         quantise(100 * (a + b))
         for a, b in zip(*(each.subframes() for each in everywhere), strict=True)
     ]
-    with SimulatedBoard(SEARCH_BUILD, lambda: samples[:8]) as simulated:
+    with SimulatedBoard(SEARCH_BUILD, lambda: samples[:9]) as simulated:
         reception = Reception(cell, tuning=Tuning(GRID.rate_hz, None), all_positions=True)
         listener, heard = Listener(connect(simulated), reception, print), []
         while not simulated.exhausted:
             heard += listener.poll()
-    found = [(a.subframe, a.resource) for each in heard + listener.poll() for a in each.arrivals]
+        heard += listener.poll()
+    found = [(a.subframe, a.resource) for each in heard for a in each.arrivals]
     assert found == [
         (n, r) for n in range(8) for r in (0, 1) if cell.at_resource(r).has_occasion(0, n)
     ]
