@@ -65,7 +65,7 @@ class RegisterModel:
                 assert self._moved.wait(20), "nobody serves the board"
 
     def read(self, address, count):
-        assert not _VERSION_1_WORDS < address + count <= registers.TABLE_BASE
+        assert address + count <= _VERSION_1_WORDS or address >= registers.TABLE_BASE
         if address >= QUEUE_BASE:
             return self._ring[address - QUEUE_BASE :][:count]
         if address == REGISTERS["session"].address and count > 1:
@@ -73,7 +73,7 @@ class RegisterModel:
         return self._words[address : address + count]
 
     def write(self, address, words):
-        assert not _VERSION_1_WORDS < address + len(words) <= registers.TABLE_BASE
+        assert address + len(words) <= _VERSION_1_WORDS or address >= registers.TABLE_BASE
         with self._moved:
             self._words[address : address + len(words)] = words
             self._moved.notify_all()

@@ -1,6 +1,7 @@
 """From a search's reports to records, with the golden model in place of the board."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,10 +9,13 @@ import pytest
 from prach.host.board._windows.band_edges import OffsetWatch
 from prach.host.board._windows.company import Accompanied
 from prach.host.board._windows.reading import phones_in
+from prach.host.board._windows.sightings import WindowTime, sightings_in
+from prach.host.records.arrival import UTC_TIME
 from prach.model.examples import cell_for
 from tests.host.board.conftest import CELL
 from tests.host.board.golden_search import reports_of, search_for, sightings_of, spaced_bursts
 from tests.host.searching import air
+from tests.host.searching.test_locating import NETWORK, PHONE, assert_found, flights_s
 
 RESTRICTED = cell_for("LTE 0", restricted="A", root_sequence_index=384, ncs=15)
 
@@ -109,3 +113,16 @@ def test_a_cell_that_is_subcarriers_off_is_noticed_and_no_preamble_is_named(cfo_
     assert [phone.placement.preamble for phone in phones] == [None] * 3
     told = [watch.add(phone.offset_bins) for phone in [*phones, phones[0]]]
     assert told == [None, None, pytest.approx(cfo_hz / 1250, abs=0.02), None]
+
+
+def test_locate_takes_the_records_of_five_stations():
+    rng, plan, log = np.random.default_rng(18), search_for(CELL), []
+    for name, flight_s in zip(NETWORK.names, flights_s(NETWORK, PHONE), strict=True):
+        began_s = Fraction(int(rng.integers(1000)), plan.grid.rate_hz)  # so their windows differ
+        sent = air.Sent(9, 1e-3 + flight_s - float(began_s), rng.uniform(26, 40))
+        (report,) = reports_of(plan, [sent], 2.5e-3, rng, run_out=False)
+        first_s = 1_800_000_000 + began_s + Fraction(report.sample, plan.grid.rate_hz)
+        time = WindowTime(first_s, Fraction(plan.grid.rate_hz), UTC_TIME)
+        phones = phones_in(plan, Accompanied(report))
+        log += (each.to_record() for each in sightings_in(plan, report, phones, time, name))
+    assert_found(log, [PHONE], within_m=10)
