@@ -21,6 +21,7 @@ from prach.host.recordings import Recording
 from prach.host.recordings._pieces import pieces
 from prach.host.records.stamp import Stamp
 from prach.host.searching._carrier_finder import CarrierFinder
+from prach.host.searching._tuning import ASSUMED_CARRIER_HZ
 from prach.host.searching.baseband import BurstLayout
 from prach.host.searching.bursts import _require_room
 from prach.host.searching.sweep import _BlockPlan
@@ -74,7 +75,8 @@ class Receiver:
         self._waiting: list[Found] = []  # found, but an earlier burst may still follow
         self._early: list[Found] = []  # reported before their block was whole
         self._peeked_count = self._peek_weighed_count = 0
-        self._weighing_s, self._save_failed = 0.0, False
+        self._weighing_s = 0.0
+        self._warned: set[str] = set()
         self.occasion_count = 0
 
     @property
@@ -194,6 +196,18 @@ class Receiver:
         if earlier_hz is None or abs(tuner.offset_hz - earlier_hz) > spacing_hz / 2:
             self._note(f"Carrier offset: {tuner.offset_hz:+.0f} Hz")
 
+    def _warn_of_slip(self, time_s: float, offset_hz: float) -> None:
+        """The crystal that detunes a radio mostly clocks its samples too."""
+        share = abs(offset_hz / (self._job.carrier_hz or ASSUMED_CARRIER_HZ))
+        is_beyond_phones = abs(offset_hz) > self._layout.format.spacing_hz / 2
+        if not self._job.search and is_beyond_phones and share * time_s > tuning.NOTABLE_SLIP_S:
+            self._warn_once(
+                "slip",
+                f"a crystal that is {offset_hz:+.0f} Hz off also slips the frame timing, by "
+                f"{1e6 * share:.1f} µs a second{'' if self._job.carrier_hz else ' or more'}. Unless "
+                "the samples have a better clock, delays and preambles go wrong: use --search",
+            )
+
     # --- Detecting ---
 
     def _examine_block(self) -> Iterator[tuple[Found, Stamp]]:
@@ -216,6 +230,7 @@ class Receiver:
                     outcome = self._examine(self._tuned_now(), first, self._struck)
         if self._auto:
             self._auto[1].follow(time_s, outcome.found)
+            self._warn_of_slip(time_s, self._auto[1].offset_hz or 0.0)
         self._struck, self._first = outcome.struck, first + step
         self.occasion_count += outcome.occasion_count
         self._waiting += (each for each in outcome.found if self._is_new(each))
@@ -284,11 +299,11 @@ class Receiver:
 
     def _skip_to(self, sample: int) -> Iterator[tuple[Found, Stamp]]:
         yield from self._report_until(math.inf)
-        if not self.health.skipped_s:
-            self._note(
-                "warning: this computer cannot keep up with the source, so samples are skipped. "
-                "Time stays right, and the status counts what is skipped"
-            )
+        self._warn_once(
+            "skip",
+            "this computer cannot keep up with the source, so samples are skipped. Time stays "
+            "right, and the status counts what is skipped",
+        )
         first = max(self._block_at(sample) - self._plan.firsts.step, self._first)
         self._status.count(skipped_s=(first - self._first) * self._plan.symbol_s)
         self._first, self._unweighed, self._struck = first, max(first, self._unweighed), {}
@@ -319,10 +334,13 @@ class Receiver:
         except OverrunError:
             pass
         except InputError as error:  # a full disk must not end the watch
-            if not self._save_failed:
-                self._note(f"warning: {error}; the status counts the bursts that are not saved")
-            self._save_failed = True
+            self._warn_once("save", f"{error}; the status counts the bursts that are not saved")
         self._status.count(unsaved_bursts=1)
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            self._note(f"warning: {message}")
 
     def _stamp(self) -> Stamp:
         feed, offset_hz, unsettled = self._feed, None, None
@@ -332,7 +350,7 @@ class Receiver:
         return Stamp(feed.start_unix_s, feed.breaks, self._job.carrier_hz, offset_hz, unsettled)
 
     def _update_status(self, at_once: bool = False) -> None:
-        behind_s = self._lateness.behind_s(self._span(max(self._first, self._unweighed))[1])
+        behind_s = self._lateness.behind_s(self._span(self._first)[1])
         self._status.update(behind_s, self._stamp, at_once)
 
 

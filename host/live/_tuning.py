@@ -80,6 +80,8 @@ CHECK_EVERY_S = 1.0
 MOST_DRIFT_HZ_PER_S = 2000.0
 # A faster change may be one odd phone, so it must be seen this many times in a row.
 JUMP_CONFIRMATIONS = 3
+# A slip of the frame timing is named once it could add 150 m to a range.
+NOTABLE_SLIP_S = 0.5e-6
 
 # --- The status ---
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.ndimage
 
 from prach.host.pipeline import Watch
-from prach.host.refine._tuning import CARRIER_EDGE_BINS, CARRIER_PRIOR_BINS
-from prach.host.refine.carrier import _weigh_burst
+from prach.host.refine._tuning import CARRIER_AGREEMENT_BINS, CARRIER_EDGE_BINS, CARRIER_PRIOR_BINS
+from prach.host.refine.carrier import _fit_middle, _shift_costs, _strongest_offset_bins
 from prach.host.refine.paths import Band
 from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import Block, BurstLayout
@@ -91,9 +91,13 @@ class Burst:
             margin=reach_bins + CARRIER_EDGE_BINS,
             prior_hz=CARRIER_PRIOR_BINS * format.spacing_hz,
         )
-        if (weighed := _weigh_burst(self._mixed(rough.offset_bins), wide, None)) is None:
+        if (fitted := _fit_middle(self._mixed(rough.offset_bins), wide, 0.0)) is None:
             return None
-        rest_bins, costs = weighed
+        fit, bins = fitted
+        rest_bins = _strongest_offset_bins(fit)
+        if rest_bins is None or abs(rest_bins) > CARRIER_AGREEMENT_BINS:
+            return None
+        costs = _shift_costs(fit, bins, wide.cut_at(fit.band.end))
         offset_bins = rough.offset_bins + rest_bins
         nearest = round(tuned_bins + offset_bins)
         # Beyond those that were fitted, all offsets count as no worse than the outermost.

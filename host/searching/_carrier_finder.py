@@ -1,6 +1,7 @@
 """Finds a receiver's carrier offset from bursts at any time, for `--cfo auto`."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from statistics import fmean
@@ -11,7 +12,7 @@ import numpy as np
 from prach.host.engines.setup import Setup
 from prach.host.pipeline import Watch
 from prach.host.records.wording import counted
-from prach.host.refine._tuning import CARRIER_AGREEMENT_BINS, CARRIER_DECISIVE_NATS, MAX_OFFSET_HZ
+from prach.host.refine._tuning import CARRIER_AGREEMENT_BINS, MAX_OFFSET_HZ
 from prach.host.searching import _tuning as tuning
 from prach.host.searching._carrier_evidence import Burst, Evidence, Rough
 from prach.host.searching.open_cell import OpenCell
@@ -168,7 +169,7 @@ class CarrierFinder:
             best, second = np.argsort(costs)[:2]
             # The edges in time rely on the cell's Ncs, so they may not overrule the band's.
             agreed = band_costs[best] < band_costs.min() + tuning.EDGE_VETO_NATS
-            if agreed and costs[second] - costs[best] > CARRIER_DECISIVE_NATS:
+            if agreed and costs[second] - costs[best] > math.log(tuning.SETTLING_ODDS):
                 return float(offsets_hz[best])
         least = np.abs(offsets_hz).argmin()
         is_plausible = costs[least] < costs[best] + tuning.CARRIER_PLAUSIBLE_NATS

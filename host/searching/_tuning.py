@@ -110,7 +110,7 @@ LEAST_NOISE_SHARE = 1e-4
 
 # --- Settling the preamble ---
 
-# A wrong preamble is worse than none, so one is named only at these odds.
+# A wrong preamble is worse than none, so it, or a carrier offset, is named only at these odds.
 SETTLING_ODDS = 10_000
 # Noise seldom makes one edge alone prefer another preamble by more log-likelihood than this.
 EDGE_VETO_NATS = 4.0
@@ -154,7 +154,7 @@ CARRIER_EDGE_SLACK_CHIPS = 2
 # A phone may ramp oddly or be another cell's, so its edges in time count for this at most.
 CARRIER_MOST_EDGE_NATS = 6.0
 # An unsettled offset is taken as under a subcarrier, if that lies within this of the likeliest.
-CARRIER_PLAUSIBLE_NATS = 7.0
+CARRIER_PLAUSIBLE_NATS = 4.0
 # Enough of the weakest bursts that can be weighed to settle an offset, in little memory.
 CARRIER_KEPT_BURSTS = 256
 # In a longer silence a plain crystal may drift by half a subcarrier unseen.

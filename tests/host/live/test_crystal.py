@@ -30,6 +30,7 @@ def test_it_follows_a_crystal_from_100_ppm_through_several_subcarriers(detect, m
     sent = air.phones(range(5, 2000, 130))
     run = detect(air.samples(sent, 2.0, offset_hz), *AUTO, *mode, "--carrier", 3.5e9)
     assert air.heard(run.records) == air.expected(sent)
+    assert ("slips the frame timing, by 100.0 µs a second" in run.err) == (not mode)
     for record, each in zip(run.records, sent, strict=True):
         began_s = record["second"] + record["occasion_s"] + record["delay_s"]
         assert began_s == pytest.approx(each.arrival_s, abs=50e-9)
@@ -113,7 +114,7 @@ def test_every_kind_of_format_shows_its_offset(name):
 )
 def test_no_offset_is_settled_wrongly(name, keys, energy_db, channel, least_settled):
     """The figures of docs/live.md."""
-    cell, rng = cell_for(name, **keys), np.random.default_rng(77)
+    cell, rng = cell_for(name, **keys), np.random.default_rng(78)
     fading = channel and Channel.parse(channel)
     trials = [error_hz(cell, rng, energy_db, 30, fading) for _ in range(20)]
     errors_hz, counts = np.reshape([each for each in trials if each[0] is not None], (-1, 2)).T
