@@ -11,6 +11,7 @@ from prach.host.live import _tuning as tuning
 from prach.host.live._detectors import Found, Outcome, SearchingDetector, Struck, TimedDetector
 from prach.host.live._feeds import ENDLESS_SAMPLES, Feed
 from prach.host.live._lateness import Lateness
+from prach.host.live._pending import Pending, began_s
 from prach.host.live._ring import OverrunError
 from prach.host.live._saver import BurstSaver
 from prach.host.live._status import Status
@@ -41,6 +42,11 @@ class Job:
     saver: BurstSaver | None = None
 
 
+class _Auto(NamedTuple):
+    finder: CarrierFinder
+    tuner: Tuner
+
+
 class _Tuned(NamedTuple):
     """The detector for one length of recording and one carrier offset."""
 
@@ -63,17 +69,16 @@ class Receiver:
         self._status, self._lateness = Status(feed, note, show), Lateness(feed)
         setup = job.watching(feed.recording(ENDLESS_SAMPLES), job.cfo_hz or 0.0)[0].setup
         self._layout = BurstLayout(setup.cell.format)
-        self._burst_s = self._layout.burst * self._layout.point_s
         self._sample_count = ENDLESS_SAMPLES
         self._plan = _BlockPlan(self._layout, ENDLESS_SAMPLES / feed.rate_hz)
-        self._auto = None
+        self._auto: _Auto | None = None
         if job.cfo_hz is None:
-            self._auto = CarrierFinder(setup, job.carrier_hz), Tuner(setup.cell, feed.rate_hz)
+            finder = CarrierFinder(setup, job.carrier_hz)
+            self._auto = _Auto(finder, Tuner(setup.cell, feed.rate_hz))
         self._tuned: _Tuned | None = None
         self._first = self._unweighed = self._plan.firsts.start  # the next block of each kind
         self._struck: Struck = {}
-        self._waiting: list[Found] = []  # found, but an earlier burst may still follow
-        self._early: list[Found] = []  # reported before their block was whole
+        self._pending = Pending(self._layout, sort=job.search)
         self._peeked_count = self._peek_weighed_count = 0
         self._weighing_s = 0.0
         self._warned: set[str] = set()
@@ -104,8 +109,8 @@ class Receiver:
         self._update_status(at_once=True)
         if feed.error:
             raise feed.error
-        if self._auto and self._auto[1].offset_hz is None and feed.received:
-            self._note(f"warning: {self._auto[0].failure()}")
+        if self._auto and self._auto.tuner.offset_hz is None and feed.received:
+            self._note(f"warning: {self._auto.finder.failure()}")
 
     def _has_ended(self) -> bool:
         return self._sample_count != ENDLESS_SAMPLES
@@ -135,7 +140,7 @@ class Receiver:
         return max(int((begin_s - reach_s) * rate_hz), 0), math.ceil((end_s + reach_s) * rate_hz)
 
     def _tuned_now(self) -> _Tuned:
-        cfo_hz = self._auto[1].tuned_hz if self._auto else self._job.cfo_hz or 0.0
+        cfo_hz = self._auto.tuner.tuned_hz if self._auto else self._job.cfo_hz or 0.0
         if self._tuned is None or self._tuned[:2] != (self._sample_count, cfo_hz):
             self._tuned = self._tune(self._sample_count, cfo_hz)
         return self._tuned
@@ -157,15 +162,15 @@ class Receiver:
             raise
 
     def _advance(self, weighing: bool) -> Iterator[tuple[Found, Stamp]]:
-        began_s, step = time.monotonic(), self._plan.firsts.step
+        clock_s, step = time.monotonic(), self._plan.firsts.step
         if weighing:
             most_bursts = tuning.LIVE_WEIGHED_BURSTS if self._feed.is_live else None
             self._weigh(self._tuned_now(), self._unweighed, most_bursts)
             self._unweighed += step
-            self._weighing_s = time.monotonic() - began_s
+            self._weighing_s = time.monotonic() - clock_s
         else:
             yield from self._examine_block()
-            took_s, self._weighing_s = time.monotonic() - began_s + self._weighing_s, 0.0
+            took_s, self._weighing_s = time.monotonic() - clock_s + self._weighing_s, 0.0
             self._status.worked(step * self._plan.symbol_s, took_s)
 
     # --- Finding the carrier offset ---
@@ -178,7 +183,11 @@ class Receiver:
         return self._unweighed <= self._first or (self._can_wait() and needed < self._feed.capacity)
 
     def _is_unsettled(self) -> bool:
-        return self._auto is not None and self._auto[1].offset_hz is None
+        return self._auto is not None and self._auto.tuner.offset_hz is None
+
+    def _take_guess(self) -> None:
+        if self._auto and self._is_unsettled():
+            self._auto.tuner.guess(self._auto.finder.guess_hz)
 
     def _can_wait(self) -> bool:
         feed = self._feed
@@ -204,8 +213,8 @@ class Receiver:
             self._warn_once(
                 "slip",
                 f"a crystal that is {offset_hz:+.0f} Hz off also slips the frame timing, by "
-                f"{1e6 * share:.1f} µs a second{'' if self._job.carrier_hz else ' or more'}. Unless "
-                "the samples have a better clock, delays and preambles go wrong: use --search",
+                f"{1e6 * share:.1f} µs a second{'' if self._job.carrier_hz else ' or more'}. "
+                "Unless the samples have a better clock, preambles go wrong: use --search",
             )
 
     # --- Detecting ---
@@ -214,13 +223,12 @@ class Receiver:
         first, step, status = self._first, self._plan.firsts.step, self._status
         time_s, (begin, end) = first * self._plan.symbol_s, self._span(first)
         status.meter(max(begin, self._feed.first), end)
-        if self._auto and self._is_unsettled():
-            self._auto[1].guess(self._auto[0].guess_hz)
+        self._take_guess()
         outcome = self._examine(tuned := self._tuned_now(), first, self._struck)
         if (
             self._auto
             and first >= self._unweighed
-            and self._auto[1].wants_check(time_s, outcome.found)
+            and self._auto.tuner.wants_check(time_s, outcome.found)
         ):
             if self._lateness.must_hurry(end):
                 status.count(skipped_checks=1)
@@ -229,12 +237,11 @@ class Receiver:
                 if self._tuned_now() is not tuned:
                     outcome = self._examine(self._tuned_now(), first, self._struck)
         if self._auto:
-            self._auto[1].follow(time_s, outcome.found)
-            self._warn_of_slip(time_s, self._auto[1].offset_hz or 0.0)
+            self._auto.tuner.follow(time_s, outcome.found)
+            self._warn_of_slip(time_s, self._auto.tuner.offset_hz or 0.0)
         self._struck, self._first = outcome.struck, first + step
         self.occasion_count += outcome.occasion_count
-        self._waiting += (each for each in outcome.found if self._is_new(each))
-        self._early = [each for each in self._early if _began_s(each) > time_s]
+        self._pending.add(outcome.found, time_s)
         yield from self._report_until(outcome.done_s)
         self._feed.release(self._span(self._first)[0])
 
@@ -265,23 +272,13 @@ class Receiver:
         if self._is_unsettled() and self._can_wait():
             return
         self._peeked_count, struck = count, self._struck
+        self._take_guess()
         tuned = self._tune(count, self._tuned_now().cfo_hz)
         for first in range(self._first, stop, step):
             with warnings.catch_warnings(action="ignore"):  # the input has not really ended
                 found, struck, *_ = self._examine(tuned, first, struck)
-            whole = [
-                each
-                for each in found
-                if _began_s(each) + self._burst_s < received_s
-                and not each.truncated
-                and self._is_new(each)
-            ]
-            self._early += whole
-            self._waiting += whole
+            self._pending.add_early(found, received_s)
         yield from self._report_until(math.inf)
-
-    def _is_new(self, found: Found) -> bool:
-        return not any(_is_same(found, early, self._layout) for early in self._early)
 
     # --- Shedding work ---
 
@@ -311,15 +308,11 @@ class Receiver:
     # --- Reporting ---
 
     def _report_until(self, done_s: float) -> Iterator[tuple[Found, Stamp]]:
-        if self._job.search:
-            self._waiting.sort(key=_began_s)
-        due = [each for each in self._waiting if _began_s(each) < done_s]
-        self._waiting = self._waiting[len(due) :]
-        if not due:
+        if not (due := self._pending.take(done_s)):
             return
         stamp = self._stamp()
         self._status.count(detections=len(due))
-        self._status.set(last_heard_s=_began_s(due[-1]))
+        self._status.set(last_heard_s=began_s(due[-1]))
         yield from ((each, stamp) for each in due)
         if saver := self._job.saver:
             for group in saver.groups(due):
@@ -345,25 +338,10 @@ class Receiver:
     def _stamp(self) -> Stamp:
         feed, offset_hz, unsettled = self._feed, None, None
         if self._auto:
-            unsettled = not self._auto[1].is_sure(self._first * self._plan.symbol_s)
-            offset_hz = None if unsettled else self._auto[1].offset_hz
+            unsettled = not self._auto.tuner.is_sure(self._first * self._plan.symbol_s)
+            offset_hz = None if unsettled else self._auto.tuner.offset_hz
         return Stamp(feed.start_unix_s, feed.breaks, self._job.carrier_hz, offset_hz, unsettled)
 
     def _update_status(self, at_once: bool = False) -> None:
         behind_s = self._lateness.behind_s(self._span(self._first)[1])
         self._status.update(behind_s, self._stamp, at_once)
-
-
-def _began_s(found: Found) -> float:
-    return found.second + found.occasion_s + found.delay_s
-
-
-def _is_same(one: Found, other: Found, layout: BurstLayout) -> bool:
-    """Whether two looks at a block have found the same burst."""
-    apart_s = one.second - other.second + one.occasion_s - other.occasion_s
-    lag_gap_s = math.remainder(apart_s + one.lag_s - other.lag_s, one.symbol_s)
-    return (
-        (one.resource, one.root) == (other.resource, other.root)
-        and abs(apart_s) < layout.burst * layout.point_s / 2
-        and abs(lag_gap_s) < layout.format.chip_s
-    )

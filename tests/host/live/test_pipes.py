@@ -1,8 +1,10 @@
 """`prach detect` on a pipe: the file's detections, promptly, and nothing lost at the end."""
 
+import itertools
 import json
 import re
 import signal
+import threading
 import time
 
 import numpy as np
@@ -164,3 +166,26 @@ def test_behind_a_live_source_it_skips_samples_and_keeps_time(
     unfinished = sum(map(int, re.findall(r"(\d+) blocks? unfinished", run.err.splitlines()[-1])))
     missed_s = 10 * (1 - len(heard) / (200 * len(sent)))
     assert skipped_s - 0.1 < missed_s < skipped_s + 0.08 * (unfinished + 1)
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize(("pace", "note"), [(1.0, " s live, "), (1.25, "its pace is 2.4 Msps")])
+def test_a_source_is_judged_by_its_pace(options, content, pace, note):
+    with air.Detect("-", *STREAM, *options) as detect:
+        detect.wait_for_note("standard input has sent no samples")
+        judged, began_s = threading.Event(), time.monotonic()
+
+        def send():
+            for count in itertools.count(1):
+                if judged.wait(began_s + count * 0.1 / pace - time.monotonic()):
+                    return
+                detect.send(content[-len(content) // 4 : -8000] + bytes(8000))  # noise alone
+
+        sender = threading.Thread(target=send)
+        sender.start()
+        try:
+            detect.wait_for_note(note)
+        finally:
+            judged.set()
+            sender.join()
+        assert detect.finish()[0] == 0
