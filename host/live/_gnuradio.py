@@ -22,7 +22,7 @@ _ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # of a uniform vector, by i
 
 
 class Tag(NamedTuple):
-    index: int
+    sample: int
     key: object
     value: object  # a number, a text, or a tuple of values; None for any other kind
 

@@ -70,7 +70,7 @@ class Receiver:
         setup = job.watching(feed.recording(ENDLESS_SAMPLES), job.cfo_hz or 0.0)[0].setup
         self._layout = BurstLayout(setup.cell.format)
         self._sample_count = ENDLESS_SAMPLES
-        self._plan = _BlockPlan(self._layout, ENDLESS_SAMPLES / feed.rate_hz)
+        self._plan = _BlockPlan(self._layout, ENDLESS_SAMPLES / feed.rate_hz, feed.rate_hz)
         self._auto: _Auto | None = None
         if job.cfo_hz is None:
             finder = CarrierFinder(setup, job.carrier_hz)
@@ -120,7 +120,7 @@ class Receiver:
         feed = self._feed
         if feed.ended and not self._has_ended():
             self._sample_count = feed.received
-            self._plan = _BlockPlan(self._layout, feed.received / feed.rate_hz)
+            self._plan = _BlockPlan(self._layout, feed.received / feed.rate_hz, feed.rate_hz)
             if feed.received and not feed.error and feed.received < self._span(0)[1]:
                 self._require_enough()
         return self._has_ended() and (not feed.received or self._first >= self._plan.firsts.stop)

@@ -151,13 +151,13 @@ class _Count:
                 yield Gap(index - self._next_index)
             self._next_index = index + len(samples) // self._sample_bytes
             for tag in tags:
-                if not index <= tag.index < self._next_index:
+                if not index <= tag.sample < self._next_index:
                     continue
                 yield from self._doubts_of_rate(tag)
                 if gap := self._gap_before(tag):
-                    cut = (tag.index - index) * self._sample_bytes
+                    cut = (tag.sample - index) * self._sample_bytes
                     yield from (samples[:cut], gap)
-                    samples, index = samples[cut:], tag.index
+                    samples, index = samples[cut:], tag.sample
         yield samples
 
     def _doubts_of_rate(self, tag: Tag) -> Iterator[str]:

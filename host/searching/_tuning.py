@@ -39,6 +39,10 @@ BLOCK_BURSTS = 40
 MOST_BLOCK_S = 0.1
 # Short formats get longer blocks than that, since each block has a fixed cost.
 LEAST_BLOCK_S = 0.008
+# Slower radios hold samples back for longer, rtl_sdr for 68 ms. Shorter blocks make up for that.
+SLOW_SOURCE_HZ = 3.5e6
+# They are as short as they can be while the margins take no more than this.
+SLOW_SOURCE_WASTED_SHARE = 0.25
 # A block is a multiple of this, which keeps its FFT quick.
 BLOCK_MULTIPLE_SYMBOLS = 8
 # Centring a window, shifting it again and looking for edges each go up to a burst further.

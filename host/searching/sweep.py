@@ -25,7 +25,7 @@ class _BlockPlan:
     A block answers for `firsts.step` symbols from one of `firsts`, and reads `margin` earlier.
     """
 
-    def __init__(self, layout: BurstLayout, duration_s: float) -> None:
+    def __init__(self, layout: BurstLayout, duration_s: float, source_rate_hz: float) -> None:
         self.symbol_s = layout.format.symbol_s
         block_s = tuning.BLOCK_BURSTS * layout.burst * layout.point_s
         least = min(max(block_s, tuning.LEAST_BLOCK_S), tuning.MOST_BLOCK_S) / self.symbol_s
@@ -33,6 +33,9 @@ class _BlockPlan:
         self.margin = math.ceil(tuning.BLOCK_MARGIN_BURSTS * layout.burst / layout.symbol)
         self.overlap = math.ceil(layout.burst / layout.symbol)
         waste = 2 * self.margin + layout.format.repeats + 2 * self.overlap
+        if source_rate_hz < tuning.SLOW_SOURCE_HZ:
+            shortest = tuning.LEAST_BLOCK_S / self.symbol_s
+            least = min(least, max(waste / tuning.SLOW_SOURCE_WASTED_SHARE, shortest))
         self.symbols = tuning.BLOCK_MULTIPLE_SYMBOLS * math.ceil(
             min(least, recorded + self.overlap + waste) / tuning.BLOCK_MULTIPLE_SYMBOLS
         )
@@ -40,7 +43,8 @@ class _BlockPlan:
 
     @classmethod
     def of(cls, layout: BurstLayout, recording: Recording) -> "_BlockPlan":
-        return cls(layout, recording.sample_count / recording.sample_rate_hz)
+        duration_s = recording.sample_count / recording.sample_rate_hz
+        return cls(layout, duration_s, recording.source.sample_rate_hz)
 
     def read_s(self, first: int) -> tuple[float, float]:
         """The span that a block reads."""
