@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks import follow, locate
 from benchmarks.host import host_figures, simulator_figures
+from benchmarks.live import live_figures
 from prach.host import console
 from prach.host.commands.figure_listing import Scorecard
 from prach.host.evaluation import performance
@@ -19,6 +20,7 @@ OPTIONS = (Build(all_formats=True), Build(antennas=2), Build(all_formats=True, a
 
 PARTS: dict[str, Callable[[], Iterable[Figure]]] = {
     "host": host_figures,
+    "live": live_figures,
     "simulator": simulator_figures,
     "latency": lambda: [
         figure
