@@ -31,7 +31,15 @@ from tests.host.board.conftest import CELL, FULL_BUILD, SHORT_CELL, connect, fir
 FAST_CELL = cell_for("LTE 2", restricted="A", root_sequence_index=830, ncs=15)
 PHONES = (Phone(7, 1e-6, 0.0), Phone(41, 3e-6, -2.0, 120.0))
 SHORT_GRID = SampleGrid(3, SHORT_CELL.format)
-OF_THE_BOARD = ("station", "time_base", "second", "occasion_s", "pps_lost", "power_dbfs")
+OF_THE_BOARD = (
+    "station",
+    "time_base",
+    "second",
+    "occasion_s",
+    "pps_lost",
+    "power_dbfs",
+    "start_unix_s",
+)
 
 
 def write(folder, cell, rate_hz, occasion_count, phones=PHONES, start_us=0):
@@ -117,8 +125,8 @@ def test_reports_that_come_very_late_keep_their_stamps(verilator):
 def test_a_cell_that_may_overload_the_detector_is_warned_of(verilator):
     with SimulatedBoard(FULL_BUILD, list) as simulated:
         board, warned = connect(simulated), []
-        board.remember_tuning(SHORT_GRID.rate_hz, None)
-        for cell in (SHORT_CELL, cell_for("NR A1 15 kHz")):
+        board.remember_tuning(7.68e6, None)
+        for cell in (SHORT_CELL, cell_for("NR A1 30 kHz")):
             notes = []
             Listener(board, Reception(cell), notes.append)
             warned.append(["times the detector's time" in note for note in notes])
