@@ -1,0 +1,146 @@
+"""Tells the reference's bursts from other phones', by preamble, by level and by consistency."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from prach.locate.tdoa.clocks import _tuning as tuning
+from prach.locate.tdoa.clocks._filter import ClockModel, Fit
+from prach.locate.tdoa.clocks._gatherer import Gathered
+from prach.locate.tdoa.clocks._runs import is_firm
+from prach.model.cell import BaseCell
+
+_CHECKING_STATIONS = 3  # that must agree before another may be called an outlier
+
+
+class Verdict(NamedTuple):
+    """Which of some bursts come from the one still phone that is most like the reference."""
+
+    chosen: list[Gathered]
+    rivalled: bool  # another phone is about as loud
+
+
+def fits(fit: Fit) -> bool:
+    """Whether all the stations agree, or all but one."""
+    agreeing = int(fit.inliers.sum())
+    return agreeing >= max(len(fit.inliers) - 1, min(len(fit.inliers), _CHECKING_STATIONS))
+
+
+class Identity:
+    """What is known of the reference without the clocks."""
+
+    def __init__(self, distances_m: np.ndarray, preamble: int | None, cell: BaseCell | None):
+        self.preamble = preamble
+        self.by_distance = np.argsort(distances_m).tolist()
+        self.loudest_db = np.full(len(distances_m), -np.inf)  # as far as whole logs show
+        self.levels_db = np.full(len(distances_m), np.nan)  # once it has been chosen
+        self._seen: set[int] = set()
+        self._mark: tuple[int, float] | None = None  # the named preamble's root and shift
+        if cell is not None and preamble is not None:
+            self._mark = cell.preamble(preamble).root, cell.lag_s(preamble, 0.0)
+
+    @property
+    def nearest(self) -> int:
+        """Of the stations that have shared a burst."""
+        return next((n for n in self.by_distance if n in self._seen), self.by_distance[0])
+
+    def notice(self, burst: Gathered) -> None:
+        """Learns from each shared burst, ahead of any question about it."""
+        self._seen.update(each.station for each in burst.members)
+        if self._mark is None and self.preamble is not None and self._votes(burst) > 0:
+            self._mark = burst.members[0].entry.root, burst.shift_s
+
+    def learn(self, burst: Gathered, anew: bool) -> None:
+        """Takes a burst that is the reference's."""
+        if anew:
+            self.levels_db[:] = np.nan
+        for each in burst.firsts:
+            if (level_db := each.entry.snr_db) is not None:
+                gap_db = level_db - self.levels_db[each.station]
+                self.levels_db[each.station] = level_db - (1 - tuning.LEVEL_GAIN) * (
+                    gap_db if math.isfinite(gap_db) else 0.0
+                )
+
+    def level_db(self, burst: Gathered) -> float:
+        """At the nearest station. A log that gives no levels makes all phones equal."""
+        nearest = self.nearest
+        levels_db = [each.entry.snr_db or 0.0 for each in burst.members if each.station == nearest]
+        return max(levels_db, default=-math.inf)
+
+    def excess_db(self, burst: Gathered) -> float:
+        """Over the reference's usual level, at the nearest station that heard both."""
+        levels_db = {each.station: each.entry.snr_db for each in burst.firsts}
+        for station in self.by_distance:
+            if (level_db := levels_db.get(station)) is not None:
+                if math.isfinite(gap_db := level_db - self.levels_db[station]):
+                    return float(gap_db)
+        return 0.0
+
+    def may_be(self, burst: Gathered) -> bool:
+        """Whether nothing rules it out."""
+        if self.preamble is None:
+            return self.excess_db(burst) > -tuning.WEAK_DB
+        reach_s = tuning.ARRIVAL_SIGMAS * burst.vague_s + tuning.ARRIVAL_FLOOR_S
+        votes = self._votes(burst)
+        return votes > 0 or (votes == 0 and self._shift_gap_s(burst) < reach_s)
+
+    def is_likely(self, burst: Gathered) -> bool:
+        """Whether it has the reference's preamble, or else its level."""
+        if sum(is_firm(each.entry) for each in burst.firsts) < 2:
+            return False
+        if self.preamble is not None:
+            votes = self._votes(burst)
+            return votes > 0 or (votes == 0 and self._shift_gap_s(burst) < tuning.ARRIVAL_FLOOR_S)
+        usual_db = np.fmax(self.levels_db, self.loudest_db)[self.nearest]
+        return bool(self.level_db(burst) > usual_db - tuning.LOUD_DB)
+
+    def judge(self, model: ClockModel, likely: Sequence[Gathered]) -> Verdict:
+        """Tries each of the first bursts as the reference's, and counts those that then fit."""
+        if self.preamble is None:
+            least_db = max(map(self.level_db, likely)) - tuning.LOUD_DB
+            likely = [burst for burst in likely if self.level_db(burst) >= least_db]
+        phones: list[list[Gathered]] = []
+        for first, seed in enumerate(likely[: tuning.TRIAL_SEEDS]):
+            if not any(seed in phone for phone in phones if len(phone) > tuning.CONFIRMING_BURSTS):
+                phones.append(_fitting(model, likely[first:]))
+        most = max(map(len, phones))
+        best = max(phones, key=len)
+        if self.preamble is not None:
+            return Verdict(best, False)
+        # A stranger's burst and two of a phone's can fit by chance, so the longest lists go first.
+        apart: list[list[Gathered]] = []
+        for phone in sorted(phones, key=len, reverse=True):
+            shares = any(burst in other for other in apart for burst in phone)
+            if len(phone) >= min(most, tuning.CONFIRMING_BURSTS) and not shares:
+                apart.append(phone)
+        levels_db = [median(map(self.level_db, phone)) for phone in apart]
+        top_db = max(levels_db)
+        rivals = sum(level_db > top_db - tuning.RIVAL_DB for level_db in levels_db)
+        return Verdict(apart[levels_db.index(top_db)], rivals > 1)
+
+    def _votes(self, burst: Gathered) -> int:
+        """How many more stations name the reference's preamble than name another."""
+        named = [each.entry.preamble for each in burst.firsts if each.entry.preamble is not None]
+        return 2 * named.count(self.preamble or 0) - len(named)
+
+    def _shift_gap_s(self, burst: Gathered) -> float:
+        entry = burst.members[0].entry
+        if self._mark is None or entry.root != self._mark[0]:
+            return math.inf
+        return abs(math.remainder(burst.shift_s - self._mark[1], entry.symbol_s))
+
+
+def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> list[Gathered]:
+    """The first, and those that come from its place."""
+    belief, found = model.blank(bursts[0].time_s), []
+    for burst in bursts:
+        belief, _ = model.advance(belief, burst)
+        if carrier := model.by_carrier(belief, burst):
+            belief = carrier.updated
+        if fits(fit := model.by_timing(belief, burst)):
+            belief = fit.updated
+            found.append(burst)
+    return found
