@@ -1,7 +1,8 @@
 """What the user should know about the stations and the logs, besides the positions."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from statistics import median
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from prach.locate.sites import Network
 from prach.locate.tdoa._arrivals import Arrivals
 from prach.locate.tdoa._detours import OPEN
 from prach.locate.tdoa._estimates import Estimate
+from prach.locate.tdoa.clocks._runs import is_firm
+from prach.locate.tdoa.clusters import clusters
 from prach.locate.tdoa.fixes import FALSE_ALARM
 from prach.locate.tdoa.matching import Matches
-from prach.locate.tdoa.timeline import Heard
+from prach.locate.tdoa.timeline import Heard, Logged, align
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _FAR_HEIGHT_M = 60.0  # more than a tall building, or most gaps between sea level and the ellipsoid
@@ -19,6 +22,9 @@ _BUILT_HABIT_SHARE = 0.6  # on built ground any station is late for some phones
 _EARLY_M = 100.0  # unresolved paths pull an arrival forward by less
 # A delay is the station's own if it is this steady, for phones in this many squares of this size.
 _STEADY_SHARE, _STEADY_SQUARES, _SQUARE_M = 0.2, 5, 50.0
+_CLOCK_SAMPLE, _CARRIER_SAMPLE = 200, 5  # detections of each station
+_SHARED_SHARE, _START_GAP_S = 0.5, 1e-3
+_CARRIER_GAP = 0.25  # in subcarriers: 0.18 ppm for format 0 at 1.75 GHz, or 54 m each second
 
 
 def height_warnings(network: Network) -> list[str]:
@@ -34,6 +40,46 @@ def height_warnings(network: Network) -> list[str]:
         f"--height {given_m:g} lies {gap} every site ({low_m:,.0f} to {high_m:,.0f} m): it must be "
         "measured as their heights are, not from the ground"
     ]
+
+
+def clock_warnings(network: Network, log: Sequence[Logged]) -> list[str]:
+    """A warning if logs that are taken to share a clock do not. It reads only their beginnings."""
+    firm: dict[str, list[Logged]] = {name: [] for name in network.names}
+    for entry in log:
+        own = firm.get(entry.station)
+        if own is not None and len(own) < _CLOCK_SAMPLE and not entry.utc and is_firm(entry):
+            own.append(entry)
+    firm = {name: own for name, own in firm.items() if own}
+    if len(firm) < 2 or not (signs := [*filter(None, _clock_signs(network, firm))]):
+        return []
+    return [
+        f"the stations seem to have free clocks: {', and '.join(signs)}. Positions need one clock: "
+        "put a phone of your own at a known place, and give that as --reference LAT,LON,HEIGHT"
+    ]
+
+
+def _clock_signs(network: Network, firm: dict[str, list[Logged]]) -> Iterator[str | None]:
+    def gap(values: dict[str, float], least: float, wording: str) -> str | None:
+        if len(values) < 2 or max(values.values()) - min(values.values()) < least:
+            return None
+        low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
+        return wording.format(low=low, high=high, gap=values[high] - values[low])
+
+    heard = align(network, [entry for own in firm.values() for entry in own])
+    # Only the time that most of the samples cover can be judged.
+    ends_ns = {each.station: each.occasion_ns for each in heard}
+    heard = [each for each in heard if each.occasion_ns <= sorted(ends_ns.values())[-2]]
+    shared = sum(len(each.peaks) for each in clusters(network, heard) if each.station_count > 1)
+    if len(heard) >= len(firm) and shared < _SHARED_SHARE * len(heard):
+        yield f"their logs agree on the time of only {shared:,} of {len(heard):,} detections"
+        starts_s = {name: own[0].start_unix_s for name, own in firm.items() if own[0].start_unix_s}
+        yield gap(starts_s, _START_GAP_S, "{high} began {gap:,.3f} s after {low}")
+    offsets = {
+        name: median(entry.cfo_hz or 0.0 for entry in own) * own[0].symbol_s
+        for name, own in firm.items()
+        if len(own) >= _CARRIER_SAMPLE and own[0].cfo_hz is not None
+    }
+    yield gap(offsets, _CARRIER_GAP, "{low} and {high} are tuned {gap:.1f} subcarriers apart")
 
 
 def match_warnings(network: Network, heard: Sequence[Heard], matches: Matches) -> list[str]:

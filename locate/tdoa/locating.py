@@ -17,8 +17,14 @@ from prach.locate.tdoa._estimates import Estimate, estimate
 from prach.locate.tdoa._phones import phones
 from prach.locate.tdoa._site_slips import slip_warnings, with_site_names
 from prach.locate.tdoa._terrain import survey, terrains
-from prach.locate.tdoa._warnings import height_warnings, match_warnings, station_warnings
+from prach.locate.tdoa._warnings import (
+    clock_warnings,
+    height_warnings,
+    match_warnings,
+    station_warnings,
+)
 from prach.locate.tdoa.clocks.reference import Reference
+from prach.locate.tdoa.clocks.tracker import ClockTracker
 from prach.locate.tdoa.lag_recovery import infer_cell, with_lags
 from prach.locate.tdoa.matching import Burst, baseline_warnings, match
 from prach.locate.tdoa.timeline import Heard, Logged, align
@@ -77,10 +83,7 @@ class _Source(NamedTuple):
     notes: tuple[str, ...]
 
 
-def prepare(
-    network: Network, log: Sequence[Logged], cell: BaseCell | None
-) -> tuple[list[Heard], list[str]]:
-    """The usable detections, each once, and warnings about the others."""
+def _usable(network: Network, log: Sequence[Logged]) -> tuple[list[Logged], list[str]]:
     log = with_site_names(network, log)
     if unknown := sorted({entry.station for entry in log} - set(network.names)):
         raise InputError(
@@ -91,7 +94,15 @@ def prepare(
         f"{name} had lost its pulse per second: {count:,} of its detections are left out"
         for name, count in Counter(entry.station for entry in log if entry.pps_lost).items()
     ]
-    heard = align(network, [entry for entry in dict.fromkeys(log) if not entry.pps_lost])
+    return [entry for entry in dict.fromkeys(log) if not entry.pps_lost], warnings
+
+
+def prepare(
+    network: Network, log: Sequence[Logged], cell: BaseCell | None
+) -> tuple[list[Heard], list[str]]:
+    """The usable detections, each once, and warnings about the others."""
+    usable, warnings = _usable(network, log)
+    heard = align(network, usable)
     if any(each.lag_s is None and each.preamble is not None for each in heard):
         if cell is None and (cell := infer_cell(network, heard)):
             warnings.append(f"the logs have no lag_s; their delays fit Ncs {cell.ncs}")
@@ -104,7 +115,14 @@ def locate(network: Network, log: Sequence[Logged], options: Options) -> Located
     """Turns the stations' detections into a position for each burst, or each phone if fused."""
     if network.height_m is None or len(network.sites) < _BAND_STATIONS:
         network.require_enough()
-    heard, warnings = prepare(network, log, options.cell)
+    if options.reference is None:
+        clocks, (heard, warnings) = None, prepare(network, log, options.cell)
+        warnings += clock_warnings(network, log)
+    else:
+        clocks = ClockTracker(network, options.reference, options.cell)
+        usable, warnings = _usable(network, log)
+        heard = clocks.tie(usable)
+        warnings += clocks.warnings() + baseline_warnings(network, heard)
     matches = match(network, heard, options.clock_m2, _BAND_STATIONS)
     bursts = matches.bursts
     arrivals = Arrivals.of(network, [burst.peaks for burst in bursts], options.clock_m2)
@@ -130,15 +148,21 @@ def locate(network: Network, log: Sequence[Logged], options: Options) -> Located
         arrivals = Arrivals.joined([phone.arrivals for phone in fused])
         sources = [_source([bursts[row] for row in each.rows], each.notes) for each in fused]
     grounds = terrains(arrivals, terrain, options.terrain)
+    if clocks:
+        arrivals = clocks.with_detours(arrivals, terrain)
     estimates = estimate(network, arrivals, grounds, options.confidence)
     if misfits := sum(each is None for each in estimates):
         warnings.append(
             f"{misfits:,} {'groups of ' * options.fuse}bursts fit no place, even with long "
             "detours: check the sites and their timing"
         )
-    if options.timing_ns is None and any(estimates) and (options.fuse or log[0].utc):
+    trusts_clocks = any(entry.utc for entry in log) or (options.fuse and not clocks)
+    if options.timing_ns is None and any(estimates) and trusts_clocks:
         warnings.append("the regions take the timing as exact; give its error with --timing-ns")
     positions, behind_m = _positions(network, arrivals, estimates, sources, options.confidence)
+    if clocks and (reference := clocks.position(options.confidence)):
+        positions.append(reference)
+        behind_m.append(np.full(len(network.sites), math.nan))
     return Located(positions, behind_m, warnings + station_warnings(network, arrivals, estimates))
 
 

@@ -7,7 +7,7 @@ between stations are ever measured.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,7 +157,7 @@ class ClockModel:
         """Takes the burst, which two stations or more must have heard, to be the reference's."""
         members = burst.firsts
         stations = np.array([each.station for each in members])
-        peaks = [_peak(0.0, each.entry._replace(station=each.station)) for each in members]
+        peaks = [_peak(0.0, burst.heard(each, 0, 0.0, 0.0)) for each in members]
         shape = Arrivals.of(self._network, [peaks])
         arrivals_m = np.array([each.arrival_s - belief.time_s for each in members]) * _C
         errors_m = arrivals_m + (shape.ranges_m[0] - self._distances_m)[stations]
@@ -167,7 +167,7 @@ class ClockModel:
 
 
 def _with_link(belief: Belief, member: Member) -> Belief:
-    def changed[T](values: tuple[T, ...], value: T) -> tuple[T, ...]:
+    def changed(values: tuple[Any, ...], value: object) -> tuple[Any, ...]:
         return (*values[: member.station], value, *values[member.station + 1 :])
 
     return belief._replace(

@@ -11,7 +11,7 @@ from prach.locate.tdoa._echoes import ECHO_REACH_M
 from prach.locate.tdoa.clocks import _tuning as tuning
 from prach.locate.tdoa.clocks._linker import Linker
 from prach.locate.tdoa.clocks._runs import Run, Sensed
-from prach.locate.tdoa.timeline import Logged
+from prach.locate.tdoa.timeline import Heard, Logged
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 RESTART_S = 0.1  # a log that steps back further has begun again; a search's order is not strict
@@ -46,6 +46,16 @@ class Gathered(NamedTuple):
         """Each station's first path."""
         return list({each.station: each for each in reversed(self.members)}.values())
 
+    def heard(self, member: Member, time_ns: int, delay_s: float, clock_m2: float) -> Heard:
+        """One of its detections, given when that arrived on the common scale."""
+        entry = member.entry
+        return Heard(
+            *(time_ns, member.station, entry.root, entry.preamble, delay_s, delay_s + self.shift_s),
+            *(entry.sigma_s, entry.shared_preamble, entry.symbol_s, entry.number, entry.resource),
+            *(self.vague_s, entry.snr_db, entry.peak_excess_s, entry.peak_sigma_s, entry.spread_s),
+            clock_m2,
+        )
+
 
 class Gatherer:
     """Needs no reference, since any phone's bursts keep the clocks within microseconds."""
@@ -68,7 +78,7 @@ class Gatherer:
         delay_s = self._network.sites[station].delay_ns * 1e-9
         run = self.current[station]
         if run is None or run.key != Run.key_of(entry):
-            run = self._open(station, entry)
+            run = self._resumed(station, entry) or self._open(station, entry)
         sensed = run.sensed(entry, delay_s, now_s)
         if sensed.own_s < run.last_own_s - RESTART_S and not run.utc and run.start_unix_s is None:
             run = self._open(station, entry)
@@ -93,7 +103,9 @@ class Gatherer:
         if now_s == math.inf:
             self._retry_all()
         while True:
-            heads = [(r.common_s(r.pending[0].own_s), r) for r in linker.runs if r.link and r.pending]
+            heads = [
+                (r.common_s(r.pending[0].own_s), r) for r in linker.runs if r.link and r.pending
+            ]
             if not heads:
                 if now_s == math.inf:
                     self._retry_all()
@@ -115,14 +127,20 @@ class Gatherer:
                 yield burst
         self._tidy(self.time_s, now_s, ended=now_s == math.inf)
 
+    def _resumed(self, station: int, entry: Logged) -> Run | None:
+        """A station's old log and its new one may be read side by side."""
+        key = Run.key_of(entry)
+        return next((r for r in self.linker.runs if (r.station, r.key) == (station, key)), None)
+
     def _open(self, station: int, entry: Logged) -> Run:
         if entry.utc and self._utc_second is None:
             self._utc_second = entry.second
-        run = Run(next(self._numbers), station, entry, entry.utc and self._utc_second or 0)
-        if before := self.current[station]:
-            self.linker.breaks[station] += 1
-            run.before = before if before.link or not before.before else before.before
-        self.current[station] = run
+        run = Run(next(self._numbers), station, entry, (entry.utc and self._utc_second) or 0)
+        before = self.current[station]
+        self.linker.breaks[station] += before is not None
+        if not (before and (run.start_unix_s or math.inf) < (before.start_unix_s or -math.inf)):
+            run.before = before if not before or before.link else before.before or before
+            self.current[station] = run
         self.linker.open(run)
         return run
 
@@ -163,7 +181,9 @@ class Gatherer:
                 spare = len(run.pending) - tuning.WINDOW_DETECTIONS * is_current
                 is_old = run.pending[0].added_s < now_s - tuning.AHEAD_S < math.inf
                 is_many = now_s < math.inf and spare > tuning.MOST_PENDING / len(self.current)
-                if not (ended or is_many or (spare > 0 and (is_old or linker.is_stale(run, time_s)))):
+                if not (
+                    ended or is_many or (spare > 0 and (is_old or linker.is_stale(run, time_s)))
+                ):
                     break
                 run.pending.popleft()
                 self.unmatched[run.station] += 1

@@ -74,9 +74,9 @@ class Identity:
         """Over the reference's usual level, at the nearest station that heard both."""
         levels_db = {each.station: each.entry.snr_db for each in burst.firsts}
         for station in self.by_distance:
-            if (level_db := levels_db.get(station)) is not None:
-                if math.isfinite(gap_db := level_db - self.levels_db[station]):
-                    return float(gap_db)
+            level_db = levels_db.get(station)
+            if level_db is not None and math.isfinite(self.levels_db[station]):
+                return float(level_db - self.levels_db[station])
         return 0.0
 
     def may_be(self, burst: Gathered) -> bool:

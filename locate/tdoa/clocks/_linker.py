@@ -158,9 +158,9 @@ class Linker:
                 guess_s = before.common_s(first.own_s)
         if run.start_unix_s is not None and self.epoch_unix_s is not None:
             stamp_s = run.start_unix_s - self.epoch_unix_s + first.own_s
-            if before and before.link and before.start_unix_s == run.start_unix_s:
-                stamp_s = None
-            elif abs(stamp_s - max(guess_s, time_s)) > tuning.WILD_STAMP_S:
+            if (before and before.link and before.start_unix_s == run.start_unix_s) or abs(
+                stamp_s - max(guess_s, time_s)
+            ) > tuning.WILD_STAMP_S:
                 stamp_s = None
         return Hints(stamp_s, [guess_s])
 

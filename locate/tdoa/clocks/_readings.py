@@ -31,7 +31,8 @@ def smoothed(steps: Sequence[Step]) -> list[Belief]:
         beliefs.append(
             own._replace(
                 mean=own.mean + gain @ (later.mean - expected.mean),
-                covariance=own.covariance + gain @ (later.covariance - expected.covariance) @ gain.T,
+                covariance=own.covariance
+                + gain @ (later.covariance - expected.covariance) @ gain.T,
             )
         )
     return beliefs[::-1]

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from prach.locate.tdoa._arrivals import _ECHO_SPREAD_M
 from prach.locate.tdoa.clocks import _tuning as tuning
 from prach.locate.tdoa.clocks._filter import Belief, ClockModel, Fit
 from prach.locate.tdoa.clocks._gatherer import Gathered
 from prach.locate.tdoa.clocks._identity import Identity, Verdict, fits
+from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _PLACING_STATIONS = 3  # the fewest whose arrivals say where a phone is
 _BY_TIMING, _BY_CARRIER = 0, 1
@@ -40,7 +42,8 @@ class Tie:
         self.heard_s = np.full(count, -np.inf)  # when each station last heard the reference
         self.jumps = np.zeros(count, int)
         self.bursts = self.reties = 0
-        self.rivalled = self.echoed = False
+        self.rivalled = False
+        self.echoed = 0.0  # the share of the reference's bursts that show more than one path
         self._last_s, self._interval_s = -math.inf, 0.0
         self._likely: deque[Gathered] = deque(maxlen=tuning.TRIAL_PAST)
         self._verdicts: dict[float, bool] = {}  # by the time of a burst that is still ahead
@@ -188,7 +191,9 @@ class Tie:
         self.heard_s[agreeing] = burst.time_s
         step.updated, step.doubt_m2 = fit.updated, self._doubt_m2.copy()
         self._identity.learn(burst, anew)
-        self.echoed = len(burst.members) > len(fit.stations) or self.echoed
+        spread_m = max(each.entry.spread_s or 0.0 for each in burst.members) * SPEED_OF_LIGHT_M_S
+        gain = max(tuning.LEVEL_GAIN, 1 / (1 + self.bursts))
+        self.echoed += gain * ((spread_m > _ECHO_SPREAD_M) - self.echoed)
         if self.bursts:
             gap_s = burst.time_s - self._last_s
             self._interval_s += (gap_s - self._interval_s) * max(tuning.LEVEL_GAIN, 1 / self.bursts)
@@ -198,7 +203,9 @@ class Tie:
     def _jumped(self, fit: Fit, free: np.ndarray) -> list[int]:
         """One outlier may be an echo, and puts its clock in doubt. A second is a jump."""
         jumped = []
-        for station, error_m in zip(fit.stations[~fit.inliers], fit.errors[~fit.inliers], strict=True):
+        for station, error_m in zip(
+            fit.stations[~fit.inliers], fit.errors[~fit.inliers], strict=True
+        ):
             if station not in free:
                 continue
             if self._doubt_m2[station]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from prach.locate.position import Position, shapes
 from prach.locate.sites import Network
-from prach.locate.tdoa._arrivals import _ECHO_SPREAD_M, Arrivals
+from prach.locate.tdoa._arrivals import Arrivals
 from prach.locate.tdoa._detours import BUILT, OPEN, Terrain, detours
 from prach.locate.tdoa._regions import EllipseContours
 from prach.locate.tdoa.clocks import _tuning as tuning
@@ -30,6 +30,8 @@ from prach.model.tables import SPEED_OF_LIGHT_M_S
 _STEP_MATRICES = 3
 _SHUFFLED_SHARE = 0.2  # a log that steps back more often is out of order, and has not restarted
 _LONG_SILENCE_S = 60.0
+_ECHOED_SHARE = 0.3  # of the reference's bursts: it then has detours even if no other phone has
+_MOST_MARKS = 50_000
 
 
 class ClockState(NamedTuple):
@@ -67,6 +69,7 @@ class ClockTracker:
         self._most_steps = int(tuning.HISTORY_BYTES / (_STEP_MATRICES * 8 * (3 * count) ** 2))
         self._added, self._untied, self._unfit = [0] * count, [0] * count, [0] * count
         self._heard: list[Heard] = []
+        self._marks: tuple[set[int], set[int]] = set(), set()  # of the latest detections
         self._begin()
 
     def _begin(self) -> None:
@@ -93,11 +96,16 @@ class ClockTracker:
         return self.finish()
 
     def add(self, entries: Iterable[Logged], now_s: float) -> None:
-        """Each station's detections must come once, and in the order in which it wrote them.
+        """Each station's detections in the order in which it wrote them. Repeats count once.
 
         `now_s` is the time on any steady clock of the caller's.
         """
         for entry in entries:
+            if (mark := hash(entry)) in self._marks[0] or mark in self._marks[1]:
+                continue
+            if len(self._marks[0]) >= _MOST_MARKS:
+                self._marks = set(), self._marks[0]
+            self._marks[0].add(mark)
             station = self._numbers[entry.station]
             self._added[station] += 1
             if entry.second is None or entry.lag_s is None:
@@ -132,11 +140,9 @@ class ClockTracker:
 
     def with_detours(self, arrivals: Arrivals, terrain: Terrain) -> Arrivals:
         """A detour on the reference's path passes for a clock's offset, so others seem early."""
-        if terrain is OPEN and not self._tie.echoed:
+        if terrain is OPEN and self._tie.echoed < _ECHOED_SHARE:
             return arrivals
         levels_db = self._identity.levels_db[None]
-        if np.isnan(levels_db).all():
-            levels_db = np.full_like(levels_db, np.nan)
         shares, means_m, sigmas_m = detours(BUILT if terrain is OPEN else terrain, levels_db)
         late_m = means_m @ shares[:, 0]
         spread_m2 = (means_m**2 + sigmas_m**2) @ shares[:, 0] - late_m**2
@@ -303,9 +309,10 @@ class ClockTracker:
         if self._epoch_ns is None:
             whole_s, part_s = divmod(self._gatherer.linker.epoch_unix_s or 0.0, 1)
             self._epoch_ns = int(whole_s) * 10**9 + round(part_s * 1e6) * 1000
-        for station, link, _, time_s, _, _, entry in burst.members:
-            variance_m2 = 0.0 if entry.utc else math.inf
-            if then and then.links[station] == link:
+        for member in burst.members:
+            station, time_s = member.station, member.arrival_s
+            variance_m2 = 0.0 if member.entry.utc else math.inf
+            if then and then.links[station] == member.link:
                 since_s = burst.time_s - then.time_s
                 offset_m = then.offsets_m[station] + then.rates_m_s[station] * since_s
                 time_s -= offset_m / SPEED_OF_LIGHT_M_S
@@ -315,14 +322,7 @@ class ClockTracker:
                 continue
             time_ns = round(time_s * 1e9)
             delay_s = time_s - time_ns * 1e-9
-            self._heard.append(
-                Heard(
-                    *(self._epoch_ns + time_ns, station, entry.root, entry.preamble, delay_s),
-                    *(delay_s + burst.shift_s, entry.sigma_s, entry.shared_preamble),
-                    *(entry.symbol_s, entry.number, entry.resource, burst.vague_s, entry.snr_db),
-                    *(entry.peak_excess_s, entry.peak_sigma_s, entry.spread_s, variance_m2),
-                )
-            )
+            self._heard.append(burst.heard(member, self._epoch_ns + time_ns, delay_s, variance_m2))
 
 
 def _in_order(entries: list[Logged]) -> list[Logged]:
