@@ -64,6 +64,9 @@ class RunningLocator:
     def located(self) -> Located:
         """Every phone, or the latest bursts."""
         placed = [each for number in sorted(self._placed) for each in self._placed[number]]
+        clocks = self.time_scale.clocks
+        if clocks and (reference := clocks.position(self._options.confidence)):
+            placed.append((reference, np.full(len(self._network.sites), np.nan)))
         warnings = [*self.time_scale.warnings, *height_warnings(self._network)]
         warnings += self._survey_warnings
         if self._recent:
@@ -185,6 +188,8 @@ class RunningLocator:
 
     def _estimated(self, arrivals: Arrivals) -> list[Estimate | None]:
         grounds = terrains(arrivals, self._ground.terrain, self._options.terrain)
+        if clocks := self.time_scale.clocks:
+            arrivals = clocks.with_detours(arrivals, self._ground.terrain)
         return estimate(self._network, arrivals, grounds, self._options.confidence)
 
     def _positions(

@@ -14,7 +14,7 @@ from prach.locate.tdoa.clocks._runs import is_firm
 from prach.locate.tdoa.clusters import clusters
 from prach.locate.tdoa.fixes import FALSE_ALARM
 from prach.locate.tdoa.matching import Matches
-from prach.locate.tdoa.timeline import Heard, Logged, align
+from prach.locate.tdoa.timeline import NS_PER_MS, Heard, Logged, align
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _FAR_HEIGHT_M = 60.0  # more than a tall building, or most gaps between sea level and the ellipsoid
@@ -65,10 +65,12 @@ def _clock_signs(network: Network, firm: dict[str, list[Logged]]) -> Iterator[st
         low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
         return wording.format(low=low, high=high, gap=values[high] - values[low])
 
-    heard = align(network, [entry for own in firm.values() for entry in own])
+    timed = [entry for own in firm.values() for entry in own if entry.second is not None]
+    heard = align(network, timed)
     # Only the time that most of the samples cover can be judged.
     ends_ns = {each.station: each.occasion_ns for each in heard}
-    heard = [each for each in heard if each.occasion_ns <= sorted(ends_ns.values())[-2]]
+    end_ns = sorted(ends_ns.values())[-2] if len(ends_ns) > 1 else -1
+    heard = [each for each in heard if each.occasion_ns <= end_ns + NS_PER_MS]
     shared = sum(len(each.peaks) for each in clusters(network, heard) if each.station_count > 1)
     if len(heard) >= len(firm) and shared < _SHARED_SHARE * len(heard):
         yield f"their logs agree on the time of only {shared:,} of {len(heard):,} detections"

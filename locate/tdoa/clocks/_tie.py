@@ -127,7 +127,8 @@ class Tie:
             return False, False
         if verdict is None:
             verdict = self._is_chosen(burst, must_confirm=bool(self.bursts) and not fits(fit))
-        return verdict, verdict and not fits(fit)
+        is_loose_start = not (self.bursts or self._model.trusts_carrier)
+        return verdict, verdict and (is_loose_start or not fits(fit))
 
     def _is_chosen(self, burst: Gathered, must_confirm: bool) -> bool:
         ahead = self._likely_ahead(iter(self.ahead))
@@ -157,9 +158,6 @@ class Tie:
         model.trusts_carrier, model.wander = False, np.maximum(wander, tuning.LOOSE_WANDER)
         loose = self._identity.judge(model, likely)
         if len(loose.chosen) > max(2 * len(verdict.chosen), tuning.CONFIRMING_BURSTS):
-            if self.belief:  # the carriers' errors begin anew with the next links
-                unseen = (0,) * model.count, (None,) * model.count
-                self.belief = self.belief._replace(links=unseen[0], tunings=unseen[1])
             return loose
         model.trusts_carrier, model.wander = True, wander
         return verdict
@@ -172,7 +170,7 @@ class Tie:
         """The step for a burst of the reference."""
         free = np.flatnonzero(~np.array(step.updated.boards))
         if anew:
-            self.reties += 1
+            self.reties += bool(self.bursts)
             step, _ = self._advance(before, burst, list(range(self._model.count)), free.tolist())
             for earlier in self.steps:
                 if earlier.updated.time_s > self._last_s:

@@ -1,5 +1,7 @@
 """What stations with free clocks would log under `detect --search`, made without waveforms."""
 
+import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +9,13 @@ import numpy as np
 from prach.host.generating._clock import Clock
 from prach.locate.geodesy import Place
 from prach.locate.sites import Network
+from prach.locate.tdoa._arrivals import Arrivals
+from prach.locate.tdoa._detours import OPEN
+from prach.locate.tdoa._estimates import estimate
 from prach.locate.tdoa.clocks.reference import Reference
-from prach.locate.tdoa.locating import Options, locate
+from prach.locate.tdoa.clocks.tracker import ClockTracker
+from prach.locate.tdoa.locating import Options, _positions, _source, locate
+from prach.locate.tdoa.matching import match
 from prach.locate.tdoa.simulation import SIGMA_M, ring
 from prach.locate.tdoa.timeline import Logged
 from prach.model.cell import Cell
@@ -165,3 +172,24 @@ def score(positions, victims):
         for at, sent in pairs
     ]
     return Score(*np.array(rows).T, len(found) - len(pairs))
+
+
+def followed(log, preamble=None, delay_s=lambda time_s, entry: 0.0, poll_s=0.2):
+    """A tracker that gets each detection `delay_s` after it was made, and what it released when."""
+    tracker = ClockTracker(NETWORK, Reference(REFERENCE, preamble))
+    polls = defaultdict(list)
+    for time_s, entry in log:
+        polls[math.ceil((time_s + delay_s(time_s, entry)) / poll_s)].append(entry)
+    released = []
+    for poll in range(max(polls) + round(3 / poll_s)):
+        tracker.add(polls[poll], poll * poll_s)
+        released += [(poll * poll_s, each) for each in tracker.release(poll * poll_s)]
+    return tracker, released
+
+
+def placed(released):
+    """Positions on open ground from what a tracker released."""
+    bursts = match(NETWORK, [each for _, each in released]).bursts
+    arrivals = Arrivals.of(NETWORK, [burst.peaks for burst in bursts])
+    estimates = estimate(NETWORK, arrivals, [OPEN] * len(bursts), 0.95)
+    return _positions(NETWORK, arrivals, estimates, [_source([each]) for each in bursts], 0.95)[0]
