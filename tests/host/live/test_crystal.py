@@ -46,8 +46,9 @@ def test_a_drift_of_a_whole_subcarrier_during_a_silence_renames_no_phone(detect)
 
 
 def test_weak_bursts_settle_it_together_and_the_first_is_not_lost(detect):
-    sent = air.phones(range(5, 500, 40), energy_db=24)
-    run = detect(air.samples(sent, 0.5, 2975), *AUTO)
+    sent = air.phones(range(5, 300, 40), energy_db=24)  # too few for the band's edges alone
+    run = detect(air.samples(sent, 0.3, 2975), *AUTO)
+    assert not any(each["cfo_unsettled"] for each in run.records)
     assert air.heard(run.records) == air.expected(sent)
 
 
