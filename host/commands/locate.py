@@ -1,6 +1,7 @@
 """`prach locate`."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from prach.host import console
 from prach.host.commands import method_options, options, site_options
 from prach.host.records.wording import counted
+from prach.model.errors import InputError
 
 
 class _Terrain(StrEnum):
@@ -16,8 +18,26 @@ class _Terrain(StrEnum):
     BUILT = "built"
 
 
+_SourcesArgument = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="LOG...",
+        help="JSON Lines from `prach detect` or `prach listen`, or mqtt://HOST[:PORT]/TOPIC.",
+    ),
+]
+_LogOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Append what the broker brings to this log.")
+]
+_ServeOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="[HOST:]PORT", help="Follow, and serve a live map. HOST defaults to loopback."
+    ),
+]
+
+
 def locate(
-    logs: site_options.LogsArgument,
+    logs: _SourcesArgument,
     sites: site_options.SitesOption,
     height: site_options.HeightOption = None,
     fuse: Annotated[
@@ -40,6 +60,8 @@ def locate(
     ] = _Terrain.AUTO,
     reference: site_options._ReferenceOption = None,
     reference_preamble: site_options._ReferencePreambleOption = None,
+    log: _LogOption = None,
+    serve: _ServeOption = None,
 ) -> None:
     """Turn several stations' detections into positions and a map."""
     from prach.host.cell_file import read_cell
@@ -47,17 +69,32 @@ def locate(
     from prach.host.commands.position_listing import PositionListing
     from prach.host.files.log_file import read_logs
     from prach.host.files.sites_file import read_network
-    from prach.host.positioning.log_follower import Follower
+    from prach.host.network._address import is_address, parse_address
+    from prach.host.positioning._map_server import parse_listening
     from prach.locate.tdoa import locating
 
-    files = method_steps.position_files(map_file, geojson, kml, gpx, basemap, [*logs, sites, cell])
+    brokers = [parse_address(str(each)) for each in logs if is_address(each)]
+    logs = [each for each in logs if not is_address(each)]
+    if len(brokers) > 1:
+        raise InputError("give one broker's address: all stations publish under one topic")
+    if log and not brokers:
+        raise InputError("--log keeps what a broker brings, so it needs mqtt://HOST[:PORT]/TOPIC")
+    listening = None if serve is None else parse_listening(serve)
+    files = method_steps.position_files(
+        map_file, geojson, kml, gpx, basemap, [*logs, sites, cell, log], is_served=bool(listening)
+    )
     listing = PositionListing(json, region_m2=9)
     network = read_network(sites, height)
     log_cell = read_cell(cell) if cell else None
     own_phone = site_options._parse_reference(reference, reference_preamble)
     settings = locating.Options(fuse, timing_ns, confidence, log_cell, str(terrain), own_phone)
-    if follow:
-        Follower(network, logs, settings, listing, files, console.note).run()
+    if follow or brokers or listening:
+        from prach.host.commands import _following
+
+        broker = brokers[0] if brokers else None
+        _following.follow(
+            network, logs, settings, listing, files, broker=broker, log=log, listening=listening
+        )
         return
 
     entries, warnings = read_logs(logs)

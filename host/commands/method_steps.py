@@ -20,11 +20,13 @@ def position_files(
     gpx: Path | None,
     basemap: Path | None,
     inputs: Sequence[Path | None],
+    *,
+    is_served: bool = False,
 ) -> PositionFiles:
     """Refuses what would fail only after the work is done."""
     require_apart([page, geojson, kml, gpx], [*inputs, basemap])
     if basemap:
-        if not page:
+        if not page and not is_served:
             raise InputError("--basemap is drawn under the map, so it needs --map")
         basemap_format(basemap)
     return PositionFiles(page, geojson, kml, gpx, basemap)

@@ -1,5 +1,6 @@
 """The centre's end: gathers the stations' logs into one, each line once."""
 
+import fcntl
 import hashlib
 import json
 import os
@@ -109,8 +110,25 @@ class Subscriber(Connection):
 @contextmanager
 def subscribed(address: Address, log: Path, note: Callable[[str], None]) -> Iterator[Subscriber]:
     """Appends what arrives to `log` until the block ends. Raise its `error`, if it has one."""
-    with open_log(log, note) as append, Subscriber(address, log, append, note) as subscriber:
+    with (
+        open_log(log, note) as append,
+        _alone_in(log),
+        Subscriber(address, log, append, note) as subscriber,
+    ):
         yield subscriber
+
+
+@contextmanager
+def _alone_in(log: Path) -> Iterator[None]:
+    """Two centres would each append every line."""
+    with log.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise InputError(f"another `prach locate` is appending to {log}") from error
+        except OSError:
+            pass  # a file system without locks
+        yield
 
 
 def _held(log: Path) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Keeps positions current while the stations' logs grow."""
 
+import math
 import re
 import signal
 import time
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Protocol
 
 from prach.host.files._growing_log import GrowingLog
+from prach.host.positioning._station_health import Activity, Clock
 from prach.host.positioning.position_output import PositionFiles
 from prach.locate.position import Position
 from prach.locate.sites import Network
@@ -21,6 +23,8 @@ RELOAD_S = 3.0
 _PATIENCE_POLLS = 8  # that a burst waits for stations whose logs are behind
 _BUSY_S = 0.5  # of reading, and then of locating, before the results are brought up to date
 _MOST_SAID = 1000
+_CATCHING_UP_S = 2.0  # of work without a rest, after which the results are not called current
+_FILES_REST = 4  # times what writing them took, so that a thousand regions hold up nothing else
 
 
 class _Listing(Protocol):
@@ -48,8 +52,9 @@ class Follower:
         self._logs = [GrowingLog(path) for path in paths]
         self._locator = RunningLocator(network, options)
         self._located: Located | None = None
-        self._is_busy = self._is_reading = False
-        self._has_read_all = False
+        self._activity = Activity()
+        self._is_busy = self._has_read_all = self._is_running = self._are_files_stale = False
+        self._rested_s, self._files_due_s = -math.inf, 0.0
         self._said: set[str] = set()
         self._waiting: dict[int, tuple[int, list[Position]]] = {}  # by number: since which poll
         self._polls = 0
@@ -67,6 +72,7 @@ class Follower:
         try:
             for each in before:
                 signal.signal(each, end)
+            self._is_running = True
             while not endings:
                 self.poll()
                 time.sleep(POLL_S * (not self._is_busy))
@@ -84,6 +90,8 @@ class Follower:
         self._has_read_all |= not is_reading
         has_worked = self._has_read_all and self._work(last)
         self._is_busy = is_reading or self._locator.is_behind
+        if not self._is_busy:
+            self._rested_s = time.monotonic()
         has_changed = has_worked or last or count != self._locator.detection_count
         log_warnings = [text for log in self._logs for text in log.warnings]
         located = self._locator.located
@@ -92,11 +100,26 @@ class Follower:
         if has_changed:
             self._located = located
         self._watch(located, has_changed)
-        if has_changed:
-            self._files.write(self._network, located, located.warnings, RELOAD_S * (not last))
+        self._are_files_stale |= has_changed
+        if self._are_files_stale and (last or time.monotonic() >= self._files_due_s):
+            self._write(located, last)
         self._print(last)
         for warning in located.warnings:
             self._say(f"warning: {warning}")
+
+    @property
+    def _is_catching_up(self) -> bool:
+        return self._is_busy and time.monotonic() - self._rested_s > _CATCHING_UP_S
+
+    def _clock_states(self) -> Sequence[Clock]:
+        return ()
+
+    def _write(self, located: Located, last: bool) -> None:
+        began_s = time.thread_time()
+        self._files.write(self._network, located, located.warnings, RELOAD_S * (not last))
+        self._are_files_stale = False
+        if self._is_running:
+            self._files_due_s = time.monotonic() + _FILES_REST * (time.thread_time() - began_s)
 
     def _read(self, last: bool) -> bool:
         """Whether there is more to read."""
@@ -108,6 +131,7 @@ class Follower:
             logs = [log for log in logs if log.read_some(last)]
             for log in self._logs:
                 entries, log.entries = log.entries, []
+                self._activity.add(entries, time.monotonic() if self._has_read_all else None)
                 self._locator.add(entries)
                 while log.news:
                     self._note(f"warning: {log.news.pop(0)}")

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from prach.locate.tdoa.locating import Located
 
 
+def _curves_of(network: Network, located: "Located", index: int) -> list[np.ndarray]:
+    position = located.positions[index]
+    return [] if position.is_reference else hyperbolas(network, position, located.ranges_m[index])
+
+
 class PositionFiles(NamedTuple):
     """The files to write positions to. None stands for one that is not wanted."""
 
@@ -33,13 +38,12 @@ class PositionFiles(NamedTuple):
         self, network: Network, located: "Located", warnings: Sequence[str], reload_s: float = 0.0
     ) -> None:
         """The results of `prach locate`."""
-        positions = located.positions
         self.draw(
             network.frame,
-            positions,
+            located.positions,
             network.sites,
             warnings,
-            curves=lambda index: hyperbolas(network, positions[index], located.ranges_m[index]),
+            curves=lambda index: _curves_of(network, located, index),
             reload_s=reload_s,
         )
 

@@ -40,7 +40,7 @@ def rings(position: Position) -> list[np.ndarray]:
 
 
 def search_order(positions: Sequence[Position]) -> list[int]:
-    """Indexes: the least ground to search first, and last what may be no phone at all.
+    """Indexes: the least ground to search first, then what may be no phone, then the reference.
 
     Rivals stay together, and count with the ground of both.
     """
@@ -49,7 +49,10 @@ def search_order(positions: Sequence[Position]) -> list[int]:
         if not (each.rival and each.contours):  # rivals share one region
             ground_m2[each.number] += area_m2(each)
     doubted = {each.number for each in positions if "pairing" in each.notes}
-    keys = [(p.number in doubted, ground_m2[p.number], p.number, p.rival) for p in positions]
+    keys = [
+        (p.is_reference, p.number in doubted, ground_m2[p.number], p.number, p.rival)
+        for p in positions
+    ]
     return sorted(range(len(positions)), key=keys.__getitem__)
 
 

@@ -25,6 +25,13 @@ def _shape_m(entry: Mapping[str, Any]) -> np.ndarray:
     return np.vstack([entry["at"], *rings])
 
 
+def corners_only(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """A position's entry that gives the same boxes with less work."""
+    corners_m = np.reshape(_box(_shape_m(entry)), (2, 2))
+    kept = {key: entry[key] for key in ("number", "at", "vague")}
+    return kept | {"contours": [], "outline": corners_m}
+
+
 def opening_box(document: Mapping[str, Any]) -> Box:
     """The stations and the likely places. A far or vast position is left for the user to choose."""
     stations_m = np.reshape([each["at"] for each in document["stations"]], (-1, 2))

@@ -1,6 +1,7 @@
 // The list of phones, and the warnings under it.
 
 const counted = (count, noun) => `${count || "No"} ${noun}${count === 1 ? "" : "s"}`;
+const drawnCards = new WeakMap(); // by position, since a live map keeps most of them
 const cards = () => [...byId("positions").children];
 
 function duration(seconds) {
@@ -26,7 +27,7 @@ function drawAges() {
   const newest_s = Math.max(...data.positions.map(({ time_s }) => time_s ?? -Infinity));
   cards().forEach((card, index) => {
     const line = card.querySelector(".heard");
-    if (line) line.textContent = lastHeard(data.positions[index], newest_s);
+    if (line) setText(line, lastHeard(data.positions[index], newest_s));
   });
 }
 
@@ -38,7 +39,8 @@ function markChosenCards() {
 function drawCard(list, position) {
   const card = add(list, "li", { tabindex: 0, "data-number": position.number, "data-label": position.label });
   const header = add(card, "header");
-  add(header, "strong", {}, `Phone ${position.label}${position.ambiguous ? " (ambiguous)" : ""}`);
+  const name = `Phone ${position.label}${position.ambiguous ? " (ambiguous)" : ""}`;
+  add(header, "strong", {}, position.reference ? "Reference phone" : name);
   add(header, "span", { class: "size" }, position.size);
   add(card, "div", { class: "coordinates" }, position.coordinates);
   for (const line of position.directions) add(card, "div", {}, line);
@@ -48,14 +50,16 @@ function drawCard(list, position) {
   add(more, "summary", {}, position.remarks.length ? `More, and ${counted(position.remarks.length, "note")}` : "More");
   for (const line of position.details) add(more, "div", {}, line);
   for (const line of position.remarks) add(more, "div", { class: "remark" }, line);
+  drawnCards.set(position, card);
+  return card;
 }
 
 function drawCards() {
-  const list = emptied("positions");
-  for (const position of data.positions) drawCard(list, position);
+  const list = byId("positions");
+  arrange(list, data.positions.map((position) => drawnCards.get(position) ?? drawCard(list, position)));
   drawAges();
   markChosenCards();
-  const count = new Set(data.positions.map((position) => position.number)).size;
+  const count = new Set(data.positions.filter(({ reference }) => !reference).map(({ number }) => number)).size;
   const order = count > 1 ? ", smallest area first" : "";
   byId("summary").textContent = `${counted(count, "position")}${order}${data.reload_s ? ", updating" : ""}`;
   byId("legend").textContent = data.legend;
@@ -66,7 +70,7 @@ function drawCards() {
   warnings.scrollTop = scroll;
   byId("fold").hidden = !data.warnings.length;
   byId("fold").firstChild.textContent = counted(data.warnings.length, "warning");
-  byId("switch").hidden = !data.positions.some((position) => position.curves.length);
+  byId("switch").hidden = !data.positions.some((position) => data.live || position.curves.length);
   byId("switch").lastChild.textContent = data.curves_name;
   byId("show-curves").checked = view.curves;
 }
@@ -74,7 +78,8 @@ function drawCards() {
 // Cards are known by their labels, so that one which is being read stays put when the order changes.
 function readingPlace() {
   const top = byId("list").getBoundingClientRect().top;
-  const first = byId("list").scrollTop && cards().find((card) => card.getBoundingClientRect().bottom > top);
+  const isAmongCards = byId("positions").getBoundingClientRect().top < top;
+  const first = isAmongCards && cards().find((card) => card.getBoundingClientRect().bottom > top);
   return {
     first: first?.dataset?.label,
     offset: first ? first.getBoundingClientRect().top : 0,

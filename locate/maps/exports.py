@@ -9,9 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from prach.locate.maps import _directions
-from prach.locate.position import FORMAT_VERSION, Position
+from prach.locate.position import FORMAT_VERSION, NOTES, Position
 from prach.locate.sites import Site
 
+_REFERENCE = "Reference phone"
 _KML_NAMESPACE = "http://www.opengis.net/kml/2.2"
 _KML_COLOURS = {"sure": "1c1cc6", "ambiguous": "0078d9"}  # blue, green, red
 _GPX_NAMESPACE = "http://www.topografix.com/GPX/1/1"
@@ -40,6 +41,11 @@ def _fields(position: Position) -> dict[str, Any]:
     return fields
 
 
+def _apart(positions: Sequence[Position]) -> tuple[list[Position], list[Position]]:
+    """The phones to search for, and the team's own."""
+    return [p for p in positions if not p.is_reference], [p for p in positions if p.is_reference]
+
+
 def geojson(
     positions: Sequence[Position], sites: Sequence[Site], track: np.ndarray | None = None
 ) -> str:
@@ -50,6 +56,7 @@ def geojson(
         return {"type": "Feature", "geometry": geometry, "properties": properties}
 
     features = []
+    positions, references = _apart(positions)
     for each in positions:
         point = [each.lon, each.lat, each.height_m]
         features += [
@@ -68,6 +75,9 @@ def geojson(
             features.append(feature("Polygon", rings, kind="area", number=each.number))
     if track is not None:
         features.append(feature("LineString", _line(track), kind="track"))
+    for each in references:
+        point = [each.lon, each.lat, each.height_m]
+        features.append(feature("Point", point, kind="reference", name=_REFERENCE))
     for name, (lat, lon, height_m), _ in sites:
         features.append(feature("Point", [lon, lat, height_m], kind="station", name=name))
     for each in positions:
@@ -102,6 +112,7 @@ def kml(
         _add(style, "LineStyle/color", f"80{colour}")
         _add(style, "PolyStyle/fill", "0")
     _add_data(document, {"format_version": FORMAT_VERSION})
+    positions, references = _apart(positions)
     for each in positions:
         mark = _add(document, "Placemark")
         _add(mark, "name", f"Phone {each.label}")
@@ -118,6 +129,11 @@ def kml(
         mark = _add(document, "Placemark")
         _add(mark, "name", "Track")
         _add(mark, "LineString/coordinates", _pairs(_line(track)))
+    for each in references:
+        mark = _add(document, "Placemark")
+        _add(mark, "name", _REFERENCE)
+        _add(mark, "description", NOTES["reference"])
+        _add(mark, "Point/coordinates", f"{each.lon:.8f},{each.lat:.8f}")
     for site in sites:
         mark = _add(document, "Placemark")
         _add(mark, "name", site.name)
@@ -134,6 +150,7 @@ def gpx(positions: Sequence[Position], sites: Sequence[Site]) -> str:
     """
     root = ElementTree.Element("gpx", xmlns=_GPX_NAMESPACE, version="1.1", creator="prach-locator")
     _add(root, "metadata/keywords", f"format_version {FORMAT_VERSION}")
+    positions, references = _apart(positions)
     ordered = [positions[index] for index in _directions.search_order(positions)]
     for each in ordered:
         point = _add(root, "wpt", **_gpx_place(each.lat, each.lon))
@@ -145,6 +162,11 @@ def gpx(positions: Sequence[Position], sites: Sequence[Site]) -> str:
         where = f"{size}. MGRS {_directions.grid_reference(each.lat, each.lon)}."
         _add(point, "desc", " ".join([where, *each.remarks()[: len(each.notes)]]))
         _add(point, "sym", "Flag, Red")
+    for each in references:
+        point = _add(root, "wpt", **_gpx_place(each.lat, each.lon))
+        _add(point, "name", _REFERENCE)
+        _add(point, "desc", NOTES["reference"])
+        _add(point, "sym", "Flag, Green")
     for site in sites:
         point = _add(root, "wpt", **_gpx_place(site.place.lat, site.place.lon))
         _add(point, "name", site.name)

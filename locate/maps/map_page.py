@@ -21,6 +21,7 @@ MAX_POSITIONS = 1000
 MAX_WITH_CURVES = 100
 
 _SCRIPTS = ("elements", "plan", "cards", "map")
+_LIVE_SCRIPT = "live"
 _VAGUE = {"band", "ring", "unmapped"}  # the point is not where the phone is likeliest
 # These change where to search, so a card shows them unasked.
 _URGENT = _VAGUE | {"mirror", "pairing", "several_phones", "spread", "rare", "astray"}
@@ -64,13 +65,7 @@ def map_document(
     overlay: Overlay = HYPERBOLAS,
 ) -> dict[str, Any]:
     """All that the page shows, ready for JSON. Points are metres east and north in `frame`."""
-    first = max(len(positions) - MAX_POSITIONS, 0)
-    if first and positions[first].number == positions[first - 1].number:
-        first += 1  # never one of a pair alone
-    if first:
-        advice = ": use --fuse" * (overlay is HYPERBOLAS)
-        warnings = [*warnings, f"the first {first:,} positions are not shown{advice}"]
-    order = [first + index for index in _directions.search_order(positions[first:])]
+    order, warnings = _shown(positions, warnings, overlay)
     on_earth = all(each.on_earth for each in positions)
     datum = "WGS 84; heights are over the ellipsoid. " * on_earth
     document = {
@@ -79,9 +74,10 @@ def map_document(
         "warnings": list(warnings),
         "stations": [{"name": s.name, "at": _level(frame, [s.place])[0]} for s in sites],
         "positions": [
-            _shapes(frame, positions[index], curves(index) if rank < MAX_WITH_CURVES else ())
-            | _card(positions[index], sites, overlay.counted)
-            for rank, index in enumerate(order)
+            _entry(
+                frame, positions[at], sites, curves(at) if rank < MAX_WITH_CURVES else (), overlay
+            )
+            for rank, at in enumerate(order)
         ],
         "legend": datum + overlay.legend,
         "curves_name": overlay.curves_name,
@@ -102,14 +98,49 @@ def page_of(document: Mapping[str, Any]) -> str:
 
     # With no "<" in it, nothing that a user wrote can end the element that holds the data.
     data = json.dumps(document, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c")
-    script = "\n".join(text(f"{name}.js") for name in _SCRIPTS)
-    return Template(text("map.html")).substitute(style=text("map.css"), script=script, data=data)
+    is_live = bool(document.get("live"))
+    script = "\n".join(text(f"{name}.js") for name in [*_SCRIPTS, *[_LIVE_SCRIPT] * is_live])
+    return Template(text("map.html")).substitute(
+        style=text("map.css"), script=script, data=data, policy="; connect-src 'self'" * is_live
+    )
 
 
 def degrees_minutes(degrees: float, hemispheres: str) -> str:
     """An angle in degrees and decimal minutes. `hemispheres` is "NS" or "EW"."""
     whole, ten_thousandths = divmod(round(abs(degrees) * 600_000), 600_000)
     return f"{whole}° {ten_thousandths / 10_000:07.4f}′ {hemispheres[degrees < 0]}"
+
+
+def _shown(
+    positions: Sequence[Position], warnings: Sequence[str], overlay: Overlay = HYPERBOLAS
+) -> tuple[list[int], Sequence[str]]:
+    """The indexes of the positions in the list, and the warnings with one for those left out."""
+    first = max(sum(not each.is_reference for each in positions) - MAX_POSITIONS, 0)
+    if first and positions[first].number == positions[first - 1].number:
+        first += 1  # never one of a pair alone
+    if first:
+        advice = ": use --fuse" * (overlay is HYPERBOLAS)
+        warnings = [*warnings, f"the first {first:,} positions are not shown{advice}"]
+    return [first + index for index in _directions.search_order(positions[first:])], warnings
+
+
+def _entry(
+    frame: Frame,
+    position: Position,
+    sites: Sequence[Site],
+    curves: Sequence[np.ndarray],
+    overlay: Overlay = HYPERBOLAS,
+) -> dict[str, Any]:
+    entry = _shapes(frame, position, curves) | _card(position, sites, overlay.counted)
+    if position.is_reference:  # its place was given, so it has no size and nothing to remark
+        entry |= {
+            "reference": True,
+            "size": "",
+            "directions": [NOTES["reference"]],
+            "details": [f"Bursts heard: {position.bursts:,}"],
+            "remarks": [],
+        }
+    return entry
 
 
 def _level(frame: Frame, places: Sequence[Place] | np.ndarray) -> list[list[float]]:

@@ -55,7 +55,7 @@ function drawShapes() {
   for (const curve of view.curves ? chosen[0]?.curves ?? [] : []) {
     add(inFront, "polyline", { class: "curve", points: curve.join(" ") });
   }
-  for (const position of data.positions) drawShape(position, chosen);
+  for (const position of data.positions) if (!position.reference) drawShape(position, chosen);
   const key = emptied("shades");
   chosen[0]?.contours.forEach(({ probability }, index, all) => {
     add(key, "i").style.opacity = 1 - (1 - SHADE) ** (all.length - index);
@@ -131,7 +131,7 @@ function drawMarks(room) {
   const [marks, chosen] = [emptied("marks"), chosenPositions()];
   const labels = { chosen: [], stations: [], others: [] };
   for (const { name, at } of data.stations) {
-    const [[x, y], group] = [toPixels(at), add(marks, "g", { class: "station" })];
+    const [[x, y], group] = [toPixels(at), add(marks, "g", { class: `station${troubledStations.has(name) ? " troubled" : ""}` })];
     add(group, "title", {}, name);
     add(group, "path", { d: `M${x} ${y - 10}l9 16h-18z` });
     if (!isInView([x, y])) continue;
@@ -146,13 +146,17 @@ function drawMarks(room) {
     let at = toPixels(position.at);
     if (!isInView(at) && !isChosen && pointers-- <= 0) continue;
     const group = add(marks, "g", { class: classesOf(position, chosen), "data-number": position.number });
-    if (isInView(at)) {
+    if (isInView(at) && position.reference) {
+      add(group, "rect", { x: at[0] - 5.5, y: at[1] - 5.5, width: 11, height: 11 });
+      room.take(...at, 5, 5);
+    } else if (isInView(at)) {
       add(group, "circle", { cx: at[0], cy: at[1], r: isChosen ? 5.5 : 4 });
       room.take(...at, 3, 3);
     } else {
       at = drawPointer(group, at, room);
     }
-    labels[isChosen ? "chosen" : "others"].push([group, at, position.label, isChosen ? 17 : 14, isChosen]);
+    const label = position.reference ? "reference" : position.label;
+    labels[isChosen ? "chosen" : "others"].push([group, at, label, isChosen ? 17 : 14, isChosen]);
   }
   // The label stands where the aircraft was, and again on the ellipse if that is large enough.
   for (const { label, from, outline } of data.earlier) {
