@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from prach.host._faults.vetting import Terms, vetted
 from prach.host._parallel import in_order
 from prach.host.engines._screen import OccasionScreen
 from prach.host.engines.engines import SIMULATORS, Engine, Result, _batches, open_engine
@@ -22,7 +23,6 @@ from prach.host.recordings.subframes import Subframe, _read_pieces, subframe_cou
 from prach.host.records.arrival import RECORDING_TIME, Arrival
 from prach.host.records.detection import Detection
 from prach.host.refine import find_carrier_offset
-from prach.host.refine.occasion import _refine_all
 from prach.model.cell import BaseCell
 from prach.model.measurement import measure
 from prach.model.report import Report
@@ -71,8 +71,8 @@ class Processed(NamedTuple):
 
 
 def _refined(batch: Sequence[Processed], setup: Setup, station: str) -> list[list[Detection]]:
-    seen = [each.result.measurement for each in batch]
-    return _refine_all(seen, setup.cell, setup.grid, setup.pfa, setup.cfo_hz, station)
+    pairs = [(subframe, result.measurement) for subframe, result in batch]
+    return [each.detections for each in vetted(pairs, Terms(setup, setup.cell, setup.pfa, station))]
 
 
 class Watch(NamedTuple):

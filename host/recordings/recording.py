@@ -16,6 +16,8 @@ from prach.model.errors import InputError
 class Recording:
     """Complex samples in the file's own units, in which `full_scale` is 0 dBFS."""
 
+    _center_hz = 0.0  # from the centre of `source`
+
     def __init__(
         self, path: Path, contents: Contents, sample_rate_hz: float, resources: ExitStack
     ) -> None:

@@ -30,7 +30,7 @@ class Resampled(Recording):
         if self.center_frequency_hz is not None:
             self.center_frequency_hz += center_hz
         self.annotations = []  # they count the source's samples
-        self._source = source
+        self._source, self._center_hz = source, source._center_hz + center_hz
         self._resampler = Resampler(source.sample_rate_hz, rate_hz, center_hz, flat_hz)
 
     @property

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import eq
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from prach.model.timing import FRAME_ZERO, FrameTime, Occasion, SampleGrid
 _LEVEL_BLOCKS = 64
 _GLITCH_BLOCKS = 3
 _GLITCH_RATIO = 4
+# Rails show as equal peaks in three blocks, among this many of the highest.
+_RAIL_BLOCKS = 12
 _MAGNITUDE_BITS = SAMPLE_MAX.bit_length()
 _DB_PER_BIT = 20 * math.log10(2)
 
@@ -27,6 +30,14 @@ _DB_PER_BIT = 20 * math.log10(2)
 class Level(NamedTuple):
     gain_bits: int
     peak: float  # the largest I or Q, before the gain
+
+
+class _AsRecorded(NamedTuple):
+    """A sequence in the user's own samples, which are (antenna, sample)."""
+
+    samples: np.ndarray
+    rate_hz: float
+    center_hz: float  # where the engine's 0 Hz lies in them
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +54,8 @@ class Subframe:
     full_scale_dbfs: float = 0.0  # where the 12-bit full scale lies on the recording's scale
     clipped: bool = False  # at the recording's rails, or at those of the 12-bit input
     truncated: bool = False
+    _may_clip: bool = True  # at any rail, which takes a closer look to tell
+    _origin: tuple[Recording, int] | None = None  # of the sequence, if `recorded` was altered
 
     @classmethod
     def cut(
@@ -53,7 +66,9 @@ class Subframe:
         if missing:
             samples = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(0, missing)])
         samples = np.ascontiguousarray(samples)
-        level = input_level(samples[..., sequence].view(samples.real.dtype))
+        components = samples[..., sequence].view(samples.real.dtype)
+        peaks = _block_peaks(components)
+        level, highest = _level(components, peaks), peaks[-_RAIL_BLOCKS:]
         at_own_rail = recording.is_integer and level.peak >= recording.full_scale - 1
         glitched = level.peak > 0 and math.log2(level.peak) + level.gain_bits > _MAGNITUDE_BITS
         return cls(
@@ -64,7 +79,18 @@ class Subframe:
             (_MAGNITUDE_BITS - level.gain_bits - math.log2(recording.full_scale)) * _DB_PER_BIT,
             clipped=at_own_rail or glitched,
             truncated=missing > 0,
+            _may_clip=recording is not recording.source or any(map(eq, highest, highest[2:])),
         )
+
+    def _as_recorded(self, rate_hz: float) -> _AsRecorded:
+        if self._origin is None:
+            return _AsRecorded(np.atleast_2d(self.recorded[..., self.sequence]), rate_hz, 0.0)
+        view, start = self._origin
+        first, end = map(
+            view.source_index, (start, start + self.sequence.stop - self.sequence.start)
+        )
+        samples = np.atleast_2d(view.source.read(first, end - first, compact=True))
+        return _AsRecorded(samples, view.source.sample_rate_hz, view._center_hz)
 
     @property
     def sequence_samples(self) -> np.ndarray:
@@ -118,9 +144,11 @@ def _read_pieces(recording: Recording, wanted: Iterable[Piece]) -> Iterator[Subf
         else:
             sequence = slice(sequence_first - first, sequence_end - first)
             subframe = Subframe.cut(recording, samples, sequence, occasion)
-            resampled = recording.source is not recording
-            hidden = resampled and reaches_rail(recording, slice(sequence_first, sequence_end))
-            yield replace(subframe, clipped=True) if hidden else subframe
+            if recording.source is not recording:
+                hidden = reaches_rail(recording, slice(sequence_first, sequence_end))
+                origin = recording, sequence_first
+                subframe = replace(subframe, clipped=subframe.clipped or hidden, _origin=origin)
+            yield subframe
 
 
 def reaches_rail(recording: Recording, span: slice) -> bool:
@@ -142,9 +170,16 @@ def input_level(components: np.ndarray) -> Level:
 
     A glitch far above the rest is left to clip, so that it cannot push the signal under an LSB.
     """
+    return _level(components, _block_peaks(components))
+
+
+def _block_peaks(components: np.ndarray) -> list[float]:
     magnitudes = np.abs(components).ravel()
     edges = np.arange(_LEVEL_BLOCKS) * len(magnitudes) // _LEVEL_BLOCKS
-    peaks = np.sort(np.maximum.reduceat(magnitudes, edges)).tolist()
+    return np.sort(np.maximum.reduceat(magnitudes, edges)).tolist()
+
+
+def _level(components: np.ndarray, peaks: list[float]) -> Level:
     fits = peaks[-1] <= SAMPLE_MAX or (peaks[-1] == -SAMPLE_MIN and components.max() <= SAMPLE_MAX)
     if fits and peaks[-1].is_integer() and np.array_equal(components, np.rint(components)):
         return Level(0, peaks[-1])

@@ -33,6 +33,8 @@ class Detection:
     peak_excess_s: float = 0.0  # from `delay_s` to the one path that fits the burst best
     peak_sigma_s: float = 0.0  # 0 where the burst's shape was not measured
     spread_s: float = 0.0  # how far the burst departs from that one path
+    dropout: bool = False  # samples were lost inside the burst, and only its intact part was used
+    may_be_early: bool = False  # it could as well be another preamble, arriving a little early
 
     def __post_init__(self) -> None:
         values = vars(self)

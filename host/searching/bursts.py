@@ -167,12 +167,20 @@ def _occasion_bursts(
         phones = detector.examine(block, start, screen.lag_chips(block, start))
         bursts = find_edges(block, cell, start, phones) if phones else []
         middle = start + block.layout.sequence / 2  # a neighbour's fringe does not reach it
-        return [burst for burst in bursts if burst.begin < middle < burst.end]
+        return [each for each in bursts if each.begin < middle < each.end or _is_broken(each)]
 
     bursts = bursts_at(start)
-    if bursts and (better := _best_start(block, start, bursts)) != start:
+    if (
+        bursts
+        and not _is_broken(bursts[0])
+        and (better := _best_start(block, start, bursts)) != start
+    ):
         return better, bursts_at(better)
     return start, bursts
+
+
+def _is_broken(burst: BurstEdges) -> bool:
+    return burst.tone.detection.dropout
 
 
 def _best_start(block: Block, start: int, bursts: Sequence[BurstEdges]) -> int:
@@ -213,7 +221,8 @@ def _is_whole_enough(block: Block, burst: BurstEdges) -> bool:
     if min(burst.end, block.recorded_end) - max(burst.begin, 0) < least:
         _warn_of_cut(burst.begin < 0)
         return False
-    return block.known(np.arange(round(burst.begin), round(burst.end))).sum() >= least
+    known = block.known(np.arange(round(burst.begin), round(burst.end)))
+    return _is_broken(burst) or known.sum() >= least
 
 
 def _sightings(
@@ -257,6 +266,7 @@ def _sightings(
                 peak_excess_s=found.peak_excess_s,
                 peak_sigma_s=found.peak_sigma_s,
                 spread_s=found.spread_s,
+                dropout=found.dropout,
             )
         )
     return sightings

@@ -42,6 +42,8 @@ class Sighting:
     peak_excess_s: float = 0.0
     peak_sigma_s: float = 0.0
     spread_s: float = 0.0
+    dropout: bool = False
+    may_be_early: bool = False  # never, since a search has no occasion to be early for
 
     @property
     def arrival_s(self) -> float:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prach.host._faults.vetting import Terms, vetted
 from prach.host.engines.engines import Engine
 from prach.host.recordings import Recording
 from prach.host.recordings.subframes import Subframe
 from prach.host.records.detection import Detection
-from prach.host.refine import refine
 from prach.host.searching import _tuning as tuning
 from prach.host.searching.baseband import Block, BurstLayout
 from prach.host.searching.open_cell import OpenCell
@@ -46,7 +46,10 @@ class WindowDetector:
         self._sequence = sequence_span(setup.cell, setup.grid)
 
     def examine(self, block: Block, start: int, strongest_lag_chips: float) -> list[WindowPeak]:
-        """The phones in the window that begins at `start`, the strongest first."""
+        """The phones in the window that begins at `start`, the strongest first.
+
+        Where samples were lost, what cannot be trusted is struck out of `block`.
+        """
         setup, point_s = self._engine.setup, block.layout.point_s
         sample = round(start * block.samples_per_point)
         subframe = self._subframe(block.raw(sample, self._usable_samples(sample)))
@@ -55,6 +58,12 @@ class WindowDetector:
         origin_chips = round(strongest_lag_chips - tuning.STRONGEST_PATH_WINDOW_SHARE * tile_chips)
         tiled = OpenCell(self._cell, tile_chips, origin_chips)
         pfa = tiled.pfa_like(self._pfa, self._chances_per_ms)
+        heard = replace(subframe, _origin=(self._recording, sample)), result.measurement
+        ((refined, lost),) = vetted([heard], Terms(setup, tiled, pfa, timed=False))
+        layout = block.layout
+        for span in lost:
+            reach = np.clip(np.multiply(span, layout.sequence), -layout.prefix, layout.burst)
+            block.strike(*start + reach)
         phones = [
             WindowPeak(
                 replace(
@@ -67,7 +76,7 @@ class WindowDetector:
                 (found.strongest_delay_s - found.delay_s) / point_s,
                 (found.cfo_hz - setup.cfo_hz) * tiled.format.symbol_s,
             )
-            for found in refine(result.measurement, tiled, setup.grid, pfa=pfa, cfo_hz=setup.cfo_hz)
+            for found in refined
         ]
         phones.sort(key=lambda phone: -phone.detection.power_dbfs)
         return [
