@@ -51,6 +51,7 @@ class BaseCell(ABC):
     zero_correlation_zone_config: int
     duplex: str
     resource: int
+    ncs_assumed: bool = False  # a scan has only guessed it, so a search must not rely on it
 
     @property
     @abstractmethod
@@ -108,6 +109,7 @@ class BaseCell(ABC):
             if field.name in self.required_keys or value != field.default:
                 keys[field.name] = value
         keys.pop("resource", None)
+        keys.pop("ncs_assumed", None)
         return keys
 
     def has_occasion(self, sfn: int, subframe: int) -> bool:

@@ -1,7 +1,7 @@
 """An LTE cell's PRACH configuration, and what follows from it (TS 36.211 5.7)."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from prach.model.base_cell import DUPLEX_MODES, EARLY_CHIPS, BaseCell, Preamble, Start
@@ -43,6 +43,7 @@ class Cell(BaseCell):
     duplex: str = "fdd"
     tdd_config: int | None = None  # the uplink-downlink configuration
     resource: int = 0
+    ncs_assumed: bool = field(default=False, compare=False, repr=False)
 
     rat = "lte"
     required_keys = (

@@ -1,6 +1,6 @@
 """An NR FR1 cell's PRACH configuration, and what follows from it (TS 38.211 5.3.2 and 6.3.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from prach.model.base_cell import DUPLEX_MODES, BaseCell, Start
@@ -35,6 +35,7 @@ class NrCell(BaseCell):
     restricted_set_config: str = "unrestricted"
     bwp_start: int = 0  # resource blocks from the carrier's lowest
     resource: int = 0
+    ncs_assumed: bool = field(default=False, compare=False, repr=False)
 
     rat = "nr"
     required_keys = (

@@ -63,7 +63,7 @@ def noise_density(narrow: Narrow, roots: Sequence[int], span: Span) -> float:
 
 
 def _step(gains: np.ndarray) -> tuple[float, float, float, int]:
-    """The misfit of a cubic and of the best two lines, a piece's noise, and where the lines meet."""
+    """The misfit of a cubic and of the best two lines, a piece's noise, and where they meet."""
     size = max(1, gains.shape[1] // tuning.GAIN_PIECES)
     count, least = gains.shape[1] // size, tuning.LEAST_SIDE_PIECES
     if count <= 2 * least:

@@ -11,11 +11,14 @@ from prach.host._faults.narrow import energy
 
 
 def may_hold_image(samples: np.ndarray, power: float) -> bool:
-    """Whether the samples are improper enough for an image of that power. It is quick."""
+    """Whether the samples are improper enough for an image of that power. It is quick.
+
+    So are those whose squares overflow.
+    """
     least = tuning.SUSPECT_SQUARE_RATIO * power * samples.shape[-1]
     for row in np.atleast_2d(samples):
-        squares = complex(np.dot(row, row))
-        if abs(squares) > least and abs(squares - complex(row.sum()) ** 2 / len(row)) > least:
+        squares = np.dot(row, row)
+        if not abs(squares) < least and not abs(squares - row.sum() ** 2 / len(row)) < least:
             return True
     return False
 

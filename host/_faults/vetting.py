@@ -42,6 +42,7 @@ class Terms(NamedTuple):
 class Vetted(NamedTuple):
     detections: list[Detection]
     lost: Sequence[Span] = ()  # what cannot be trusted, in shares of the sequence
+    filled: Span = _WHOLE  # the part that the detections come from
 
 
 def vetted(batch: Sequence[tuple[Subframe, Measurement]], terms: Terms) -> list[Vetted]:
@@ -71,14 +72,15 @@ class _Occasion:
         self.seen = seen
 
     def vetted(self, found: list[Detection]) -> Vetted:
-        found, lost = self._mended(found)
+        found, lost, span = self._mended(found)
         if found:
             found = self._without_images(found)
         if self._terms.timed and not lost and any(as_early(d, self._terms.cell) for d in found):
             found = self._with_early_ones(found)
-        return Vetted([replace(each, dropout=True) for each in found] if lost else found, lost)
+        flagged = [replace(each, dropout=True) for each in found] if lost else found
+        return Vetted(flagged, lost, span)
 
-    def _mended(self, found: list[Detection]) -> tuple[list[Detection], list[Span]]:
+    def _mended(self, found: list[Detection]) -> tuple[list[Detection], list[Span], Span]:
         """The phones in the part of the sequence that is intact."""
         lost, span = self._gaps(crowded=len(found) > 1), _WHOLE
         if lost and len(found) > 1:
@@ -99,7 +101,7 @@ class _Occasion:
             span, found = cut.intact, self._within(cut.intact, found)
             if cut.lost_samples:
                 lost.append((span[1], math.inf) if span[0] < cut.at else (-math.inf, span[0]))
-        return found, lost
+        return found, lost, span
 
     def _is_partial(self, found: list[Detection]) -> bool:
         """Whether the highest peak is lower than a whole burst of the fitted power would make."""

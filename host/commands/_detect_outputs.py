@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from prach.host.commands._publishing import outlet
 from prach.host.commands.listing import DetectionListing, SightingListing
+from prach.host.diagnosis._hints import Hints
 from prach.host.records.arrival import Arrival
 from prach.host.records.stamp import Stamp, _Stamped
 from prach.model.cell import BaseCell
@@ -30,6 +31,7 @@ class Outputs:
         station: str,
     ) -> None:
         self.count = 0
+        self.hints, self.followed_cfo_hz = Hints(), 0.0
         self.saver: BurstSaver | None = None
         self._timed, self._searched = (
             DetectionListing(as_json, cell),
@@ -48,3 +50,5 @@ class Outputs:
         else:
             self._searched.add(found, stamp)
         self.count += 1
+        self.hints.add(found)
+        self.followed_cfo_hz = stamp.receiver_cfo_hz or 0.0

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -117,6 +118,7 @@ def detect(
                 carrier=carrier, center=center, swap_iq=swap_iq,
             )  # fmt: skip
             opened = stack.enter_context(opening)
+        from prach.host.commands._detect_hints import give_hints
         from prach.host.commands._detect_outputs import Outputs
 
         draft = stack.enter_context(replacing(plot)) if plot else None
@@ -129,6 +131,10 @@ def detect(
             publish=publish,
             station=station,
         )
+        hint = partial(
+            give_hints, outputs, start=None if search else start, cfo_hz=cfo_hz, swap_iq=swap_iq,
+            is_quick=engine is EngineName.float and not search,
+        )  # fmt: skip
         # Following a crystal takes the samples in order, so a file is then read as a stream is.
         if is_stream or (cfo_hz is None and not whole_file_option):
             from prach.host.commands._detect_stream import receive
@@ -141,8 +147,11 @@ def detect(
             )  # fmt: skip
             if is_stream:
                 receive(feed, job, outputs, stopped)
+                held = range(int(max(feed.first, feed.received - feed.capacity)), feed.received)
+                hint(opened._replace(recording=feed.recording(held.stop)), held=held)
             else:
                 receive(Feed(opened.recording), job, outputs)
+                hint(opened)
             return
         from prach.host.commands._detect_file import FileRun
 
@@ -152,6 +161,8 @@ def detect(
             run.list_bursts()
         else:
             run.list_occasions(raw, json, draft)
+        if not raw:
+            hint(opened)
 
 
 def _is_stream(name: str) -> bool:

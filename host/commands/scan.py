@@ -36,6 +36,7 @@ def scan(
     swap_iq: SwapIqOption = False,
 ) -> None:
     """Work out an unknown cell's file from strong bursts in a recording."""
+    from prach.host.diagnosis._datatype import datatype_advice, naming_better_datatype
     from prach.host.recordings import open_recording
     from prach.host.recordings.preparation import carrier_offset_hz
     from prach.host.scan.cell_report import report_record, report_text
@@ -54,12 +55,13 @@ def scan(
     opening = open_recording(
         recording, sample_rate_hz=rate_hz, datatype=datatype, antenna=antenna, swap_iq=swap_iq
     )
-    with opening as source:
+    with opening as source, naming_better_datatype(source):
         carrier_at_hz = carrier_offset_hz(source, carrier_hz, center_hz)
         every = scan_recording(source, partial(console.progress, label="Blocks"), jobs=job_count)
         with closing(every):
             bursts = list(itertools.islice(every, count))
         findings = infer(bursts, source.sample_rate_hz, carrier_at_hz, n_prb)
+        advice = None if bursts else datatype_advice(source, range(source.sample_count))
     if json:
         for finding in findings:
             console.print_record(report_record(finding))
@@ -71,3 +73,5 @@ def scan(
         console.note(f"{counted(len(bursts), 'burst')} at {places}{stopped}")
     else:
         console.note("0 bursts: a scan needs one that is stronger than the noise in its own band")
+    if advice:
+        console.note(f"hint: {advice}")

@@ -64,6 +64,12 @@ OVERHANG_BINS = 5
 OVERHANG_DECISIVE_RATIO = 3
 # It also takes this many bins' worth of the burst's power, which is more than it leaks.
 LEAST_OVERHANG_BINS = 3
+# The uplink's reference signals are chirps too, of 30 rates (TS 36.211 5.5.1.1, TS 38.211 5.2.2).
+REFERENCE_GROUPS = 30
+# Their widths that are nearest to a short preamble's. The widest is made of a root of 139.
+REFERENCE_WIDTHS_BINS = (96, 108, 120, 144)
+# They last for one data symbol of 71 µs, as the shortest preambles do.
+LONGEST_REFERENCE_S = 85e-6
 
 # --- Measuring its edges and format ---
 
@@ -126,6 +132,8 @@ START_ERROR_S = 10e-6
 CLOCK_DRIFT_S_PER_S = 20e-6
 # A burst's end gives its cyclic shift this well.
 SHIFT_ERROR_CHIPS = 2.5
+# A strong burst without echoes gives it this well, so an Ncs that fits as well is preferred.
+SHARP_SHIFT_CHIPS = 0.7
 # With fewer cyclic shifts, one misleading edge could have decided Ncs.
 CONVINCING_SHIFT_COUNT = 3
 

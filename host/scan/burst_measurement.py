@@ -14,7 +14,7 @@ from prach.host.searching.baseband import read_padded, single_precision
 from prach.host.searching.tones import without_tones
 from prach.model import zadoff_chu
 from prach.model.formats import Format
-from prach.model.tables import SEQUENCE_S
+from prach.model.tables import SEQUENCE_S, SHORT_SEQUENCE_LENGTH
 
 
 class MeasuredBurst(NamedTuple):
@@ -75,6 +75,7 @@ class _View:
         self.first_s, self.point_s = first / rate_hz, count / rate_hz / total
         self.middle_hz = middle * rate_hz / count
         self.start = lead * self.symbol
+        self.reach_bins = min(total, count) / symbols / 2  # that it holds on each side
         self.points = np.arange(total)
         times = first + self.points * count / total
         blur = tuning.EDGE_BLUR_CHIPS * count / (symbols * self.length)
@@ -127,6 +128,10 @@ class _View:
 
 def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
     """The burst behind a candidate, or None if the root is not there or is no preamble."""
+    return _measure(recording, hint, may_move=True)
+
+
+def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> MeasuredBurst | None:
     view = _View(recording, hint)
     family, length, symbol = hint.family, view.length, view.symbol
     near = view.band(-(length // 2))
@@ -136,9 +141,13 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
     )
     view.shift(offset_bins)
     flat = view.flattened(view.start)
-    lowest, _, _ = _occupied(view, flat, -(length // 2))
+    lowest, _, _, _ = _occupied(view, flat, -(length // 2))
     if (lag := view.clear_lag(flat, lowest)) is None:
         return None
+    # The view's own edge would pass for the burst's.
+    if may_move and max(-lowest, lowest + length) + 2 * tuning.OVERHANG_BINS > view.reach_bins:
+        middle_hz = view.middle_hz + (lowest + length / 2) * family.spacing_hz
+        return _measure(recording, hint._replace(middle_hz=middle_hz), may_move=False)
 
     # Now that the burst's extent is known, all of it gives the offset and the band.
     early, late, _ = _edges(view, lowest, lag)
@@ -152,7 +161,7 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
     view.shift(float(offsets_bins[np.argmax(turns * (np.abs(offsets_bins) < 0.5))]))
     folds = max(1, min((end - begin) // symbol, round(SEQUENCE_S * family.spacing_hz)))
     flat = view.flattened(max((begin + end - folds * symbol) // 2, 0), folds)
-    lowest, band_sure, spills = _occupied(view, flat, lowest)
+    lowest, band_sure, spills, width_nats = _occupied(view, flat, lowest)
     if (lag := view.clear_lag(flat, lowest)) is None:
         return None
     early, late, snr = _edges(view, lowest, lag)
@@ -160,6 +169,11 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
 
     if spills or not (formats := _formats(family, symbol, early, late)):
         return None
+    if _is_reference_root(view.root, length):
+        # Only its width tells such a burst from a sounding signal, so that must be beyond doubt.
+        is_brief = (late.likely[0] - early.likely[-1]) * view.point_s < tuning.LONGEST_REFERENCE_S
+        if width_nats < tuning.DECISIVE_GAIN_NATS * is_brief:
+            return None
 
     chip = symbol / length
     cut_early, cut_late = (not view.known[edge.likely].all() for edge in (early, late))
@@ -182,10 +196,19 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
     )
 
 
-def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bool]:
+def _is_reference_root(root: int, length: int) -> bool:
+    """Whether a reference signal of the uplink can have this root's spectrum."""
+    pitch = length / (tuning.REFERENCE_GROUPS + 1)
+    chirp = zadoff_chu.image_spacing_chips(root, length)
+    in_group = abs(math.remainder(chirp, pitch)) < 1 < chirp < length - 1
+    return length == SHORT_SEQUENCE_LENGTH and in_group
+
+
+def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bool, float]:
     """The first bin, whether it is sure, and whether the root runs on beyond a PRACH's width.
 
-    The uplink's reference signals are such roots, and wider.
+    The uplink's reference signals are such roots, and wider. The last value is the log-likelihood
+    of a PRACH's width over the best of theirs.
     """
     length = view.length
     for _ in range(tuning.BAND_FIT_ROUNDS):
@@ -217,7 +240,8 @@ def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bo
         tuning.OVERHANG_DECISIVE_RATIO * tuning.DECISIVE_GAIN_NATS * noise,
         tuning.LEAST_OVERHANG_BINS * np.mean(np.abs(channel) ** 2),
     )
-    return lowest, bool(sure), bool(spills)
+    rival = max((sums[width:] - sums[:-width]).max() for width in tuning.REFERENCE_WIDTHS_BINS)
+    return lowest, bool(sure), bool(spills), float((gains[first] - rival) / noise)
 
 
 def _edges(view: _View, lowest: int, lag: float) -> tuple[_Edge, _Edge, float]:

@@ -10,7 +10,7 @@ from prach.host.scan import _tuning as tuning
 from prach.host.scan.burst_measurement import MeasuredBurst
 from prach.host.scan.placement import Placement, _technology, placements
 from prach.host.scan.schedule import fitting_schedules
-from prach.host.scan.sequences import logical_root, sequence_sets
+from prach.host.scan.sequences import _shift_error_chips, logical_root, sequence_sets
 from prach.model.cell import BaseCell
 from prach.model.errors import InputError
 from prach.model.formats import Format
@@ -180,7 +180,12 @@ def _infer_sequences(finding: Finding) -> None:
         )
     if not sets:  # format 4 has few roots, so one alone stands for them
         sets = sequence_sets(finding.cell, [(finding.roots[0], None)])
-    (finding.cell, firsts), *others = sets
+    # A sharp edge tells two shifts apart that are closer than a blurred one could.
+    closest = [
+        each for each in sets if _shift_error_chips(each.cell, seen) < tuning.SHARP_SHIFT_CHIPS
+    ]
+    finding.cell, firsts = best = (closest or sets)[0]
+    others = [each for each in sets if each is not best]
     zones = sorted(each.cell.zero_correlation_zone_config for each in others)
     if not shifts:
         finding.assumed["zero_correlation_zone_config"] = "unknown; this one covers the most roots"
@@ -189,6 +194,8 @@ def _infer_sequences(finding: Finding) -> None:
             "the widest that has the cyclic shifts seen"
             + f"; so has {_listed(map(str, zones))}" * bool(zones)
         )
+    if "zero_correlation_zone_config" in finding.assumed:
+        finding.cell = finding.cell.replaced(ncs_assumed=True)
     lowest = max((each.firsts for each in sets), key=len)
     if len(lowest) > 1:
         finding.assumed["root_sequence_index"] = (

@@ -46,6 +46,23 @@ def sequence_sets(cell: BaseCell, seen: Sequence[Seen]) -> list[SequenceSet]:
     return []
 
 
+def _shift_error_chips(cell: BaseCell, seen: Sequence[Seen]) -> float:
+    """The furthest that a shift which was seen lies from any that its root has with this Ncs."""
+    length = cell.format.length
+    errors = (
+        min(
+            (
+                abs(math.remainder(own - shift_chips, length))
+                for own in cyclic_shifts(length, root, cell.ncs, cell.image_reach)
+            ),
+            default=math.inf,
+        )
+        for root, shift_chips in seen
+        if shift_chips is not None
+    )
+    return max(errors, default=0.0)
+
+
 def _with_set(cell: BaseCell, reach: int) -> BaseCell:
     if isinstance(cell, NrCell):
         return cell.replaced(restricted_set_config=RESTRICTED_SETS[reach])

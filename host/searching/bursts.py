@@ -170,6 +170,11 @@ def _occasion_bursts(
         return [each for each in bursts if each.begin < middle < each.end or _is_broken(each)]
 
     bursts = bursts_at(start)
+    if bursts and (overrun := round(bursts[0].tone.overrun)) and overrun <= start:
+        # It may be only the part after dropped samples, whose timing is wrong.
+        earlier = bursts_at(start - overrun)
+        if earlier and _is_broken(earlier[0]):
+            return start - overrun, earlier
     if (
         bursts
         and not _is_broken(bursts[0])

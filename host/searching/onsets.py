@@ -35,6 +35,9 @@ def onsets(
     layout, reach = BurstLayout(cell.format), cell.image_reach
     own = [n for n in range(PREAMBLE_COUNT) if cell.preamble(n).root == root]
     shifts = np.array([cell.preamble(n).shift_chips for n in own])
+    if cell.ncs_assumed:  # any whole number of chips may then be some preamble's shift
+        unnamed = np.setdiff1d(np.arange(cell.format.length), shifts)
+        own, shifts = own + [NO_PREAMBLE] * len(unnamed), np.append(shifts, unnamed)
     whole = round(offset_bins) if reach else 0
     prefixes = sorted({layout.points(start.sequence_ts - start.burst_ts) for start in cell.starts})
     symbols = np.arange(math.ceil((latest - earliest) / layout.symbol))

@@ -27,6 +27,7 @@ class WindowPeak(NamedTuple):
     peak: float  # when the correlation with its root peaks, modulo a symbol; of the first path
     excess: float  # from there to the strongest path
     offset_bins: float  # the carrier offset that is left after the correction
+    overrun: float = 0.0  # how far the window runs on past the point where the waveform stops
 
 
 class WindowDetector:
@@ -59,10 +60,12 @@ class WindowDetector:
         tiled = OpenCell(self._cell, tile_chips, origin_chips)
         pfa = tiled.pfa_like(self._pfa, self._chances_per_ms)
         heard = replace(subframe, _origin=(self._recording, sample)), result.measurement
-        ((refined, lost),) = vetted([heard], Terms(setup, tiled, pfa, timed=False))
+        ((refined, lost, filled),) = vetted([heard], Terms(setup, tiled, pfa, timed=False))
         layout = block.layout
         for span in lost:
-            reach = np.clip(np.multiply(span, layout.sequence), -layout.prefix, layout.burst)
+            reach = np.clip(
+                np.multiply(span, layout.sequence), -layout.prefix, layout.burst + layout.prefix
+            )
             block.strike(*start + reach)
         phones = [
             WindowPeak(
@@ -75,6 +78,7 @@ class WindowDetector:
                 + tiled.lag_s(found.preamble, found.delay_s) / point_s,
                 (found.strongest_delay_s - found.delay_s) / point_s,
                 (found.cfo_hz - setup.cfo_hz) * tiled.format.symbol_s,
+                0.0 if lost else (1 - filled[1]) * layout.sequence,
             )
             for found in refined
         ]

@@ -93,6 +93,42 @@ def test_the_uplinks_reference_signal_is_no_preamble(blocks, rng):
     assert list(scan_recording(air.recording_of(samples[None], 3.84e6))) == []
 
 
+def sounding(rng, blocks, rate_hz, snr_db):
+    """TS 36.211 5.5.3: a root on every other subcarrier of one symbol, here with an echo."""
+    count, points = 6 * blocks, round(rate_hz / 15e3)
+    length = next(n for n in range(count - 1, 1, -1) if all(n % k for k in range(2, n)))
+    n, group = np.arange(count), rng.integers(1, 31)
+    root = round(length * group / 31)
+    bins = np.exp(-1j * np.pi * root * (n % length) * (n % length + 1) / length)
+    bins *= np.exp(2j * np.pi * rng.integers(8) * n / 8) * (1 + 0.3 * np.exp(-0.05j * n))
+    subcarriers = 2 * n - count + rng.integers(-24, 24) + 0.5
+    times = np.arange(-points * 144 // 2048, points)
+    symbol = np.exp(2j * np.pi * np.outer(times, subcarriers) / points) @ bins
+    samples = waveform.noise(rng, 3 * points)
+    samples[points : points + len(times)] += symbol * (10 ** (snr_db / 10) * 2 / points) ** 0.5
+    return air.recording_of(samples[None], rate_hz)
+
+
+@pytest.mark.parametrize(("blocks", "snr_db"), [(24, 0), (24, 6), (24, 25), (20, 20), (32, 20)])
+def test_a_sounding_signal_is_no_preamble(blocks, snr_db, rng):
+    """At 24 resource blocks it is a root of length 139, as long as format A1 at 30 kHz."""
+    assert list(scan_recording(sounding(rng, blocks, 7.68e6, snr_db))) == []
+
+
+@pytest.mark.regression
+def test_no_sounding_signal_of_many_is_a_preamble():
+    rng = np.random.default_rng(1601)
+    for blocks in [24] * 60 + [16, 20, 32, 36, 40, 48, 72, 96] * 4:
+        rate_hz = 7.68e6 if blocks <= 32 else 15.36e6 if blocks <= 48 else 30.72e6
+        assert list(scan_recording(sounding(rng, blocks, rate_hz, rng.uniform(-3, 30)))) == []
+
+
+def test_a_preamble_on_a_sounding_signals_root_is_found(rng):
+    cell = cell_for("NR A1 30 kHz", root_sequence_index=70)
+    (found,) = findings(cell, [Sent(0, 0.2e-3, energy_db(cell, 8))], 0.6e-3, rng)
+    assert (found.roots, found.formats[0]) == ([36], cell.format)
+
+
 def test_the_text_is_a_cell_file_that_finds_the_phone(prach, cell_file, tmp_path):
     true_cell = cell_file(n_prb=25, prach_freq_offset=9, root_sequence_index=600)
     options = "--cell", true_cell, "--rate", "5e6", "--phone", "11", "--snr", "10"
