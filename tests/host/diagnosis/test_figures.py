@@ -61,7 +61,7 @@ def test_sound_recordings_get_no_hint_or_warning(phones, channel, traffic, count
     rng, heard, times_s = np.random.default_rng([1602, phones, traffic]), [], []
     for trial in range(count):
         scene, _ = random_scene(
-            rng, phones, (15, 50), channel=channel and Channel.parse(channel) or None
+            rng, phones, (15, 50), channel=Channel.parse(channel) if channel else None
         )
         for subframe in (
             scene.samples[0].reshape(-1, scene.grid.subframe_samples) if traffic else ()
