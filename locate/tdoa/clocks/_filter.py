@@ -17,6 +17,7 @@ from prach.locate.tdoa.clocks import _tuning as tuning
 from prach.locate.tdoa.clocks._gatherer import Gathered, Member
 from prach.locate.tdoa.clocks._runs import chip_s
 from prach.locate.tdoa.clusters import _peak
+from prach.locate.tdoa.solver import centred, minima
 from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _C = SPEED_OF_LIGHT_M_S
@@ -164,6 +165,24 @@ class ClockModel:
         noise_m2 = (shape.variances_m2 + drift_m2(shape.spreads_m))[0, stations]
         rows = np.eye(3 * self.count)[stations]
         return _fit(belief, stations, rows, errors_m - belief.mean[stations], noise_m2)
+
+    def misfit(self, belief: Belief, bursts: Sequence[Gathered]) -> float:
+        """The median cost of these bursts at the places that fit them best, by those clocks."""
+        count, network = self.count, self._network
+        ranges_m, weights = np.zeros((2, len(bursts), count))
+        for row, burst in enumerate(bursts):
+            since_s = burst.time_s - belief.time_s
+            offsets_m = belief.mean[:count] + since_s * belief.mean[count : 2 * count]
+            for each in burst.firsts:
+                if each.link == belief.links[each.station]:
+                    arrival_m = (each.arrival_s - burst.time_s) * _C
+                    ranges_m[row, each.station] = arrival_m - offsets_m[each.station]
+                    weights[row, each.station] = 1 / (2 * (each.entry.sigma_s * _C) ** 2 + 1)
+        rows = (weights > 0).sum(axis=1) > network.needed
+        if not rows.any():
+            return 0.0
+        ranges_m = centred(ranges_m[rows], weights[rows]) * (weights[rows] > 0)
+        return float(np.median(minima(network, ranges_m, weights[rows]).cost[:, 0]))
 
 
 def _with_link(belief: Belief, member: Member) -> Belief:

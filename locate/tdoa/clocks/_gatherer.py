@@ -82,6 +82,7 @@ class Gatherer:
         sensed = run.sensed(entry, delay_s, now_s)
         if sensed.own_s < run.last_own_s - RESTART_S and not run.utc and run.start_unix_s is None:
             run = self._open(station, entry)
+        run.opened_s = min(run.opened_s, now_s)
         if sensed.own_s >= run.last_own_s:
             run.pending.append(sensed)
             run.last_own_s = sensed.own_s
@@ -167,6 +168,11 @@ class Gatherer:
     def _is_whole(self, time_s: float, seed: Sensed, now_s: float) -> bool:
         waited_s = now_s - seed.added_s - self._patience_s
         until_s = time_s + seed.entry.symbol_s
+        if any(
+            run and not run.link and now_s < run.opened_s + tuning.NEWCOMER_S
+            for run in self.current
+        ):
+            return False
         return all(
             waited_s >= late_s or (run and run.link and run.common_s(run.last_own_s) > until_s)
             for run, late_s in zip(self.current, self._lateness_s, strict=True)
@@ -200,10 +206,15 @@ class Gatherer:
             if run.link
             for error_s, sensed in self._partners(time_s, seed_run, run)
         ]
-        late = time_s < self.time_s - seed.entry.symbol_s
-        shared = any(run.station != seed_run.station for _, run, _ in found)
-        if seed.firm and not (shared or late) and self.linker.relink(seed_run, time_s, now_s):
-            return None
+        late = seed.added_s >= self._released_s and time_s < self.time_s + seed.entry.symbol_s / 2
+        late = (late and self._released_s < now_s) or time_s < self.time_s - seed.entry.symbol_s
+        stations = {run.station for _, run, _ in found}
+        linked = sum(bool(run and run.link) for run in self.current)
+        shared = 2 * len(stations) > max(linked, 2)
+        if seed.firm and not (shared or late):
+            for run in dict.fromkeys(run for _, run, _ in found):
+                if self.linker.relink(run, stations, time_s, now_s):
+                    return None
         found.sort(key=lambda each: each[0])
         surest_s, run, surest = min(found, key=lambda each: each[2].vague_s)
         time_s, shift_s = run.common_s(surest.own_s) - surest_s, run.shift_s(surest)

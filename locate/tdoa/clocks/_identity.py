@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prach.locate.tdoa.clocks import _tuning as tuning
-from prach.locate.tdoa.clocks._filter import ClockModel, Fit
+from prach.locate.tdoa.clocks._filter import Belief, ClockModel, Fit
 from prach.locate.tdoa.clocks._gatherer import Gathered
 from prach.locate.tdoa.clocks._runs import is_firm
 from prach.model.cell import BaseCell
@@ -102,24 +102,24 @@ class Identity:
         if self.preamble is None:
             least_db = max(map(self.level_db, likely)) - tuning.LOUD_DB
             likely = [burst for burst in likely if self.level_db(burst) >= least_db]
-        phones: list[list[Gathered]] = []
-        for first, seed in enumerate(likely[: tuning.TRIAL_SEEDS]):
-            if not any(seed in phone for phone in phones if len(phone) > tuning.CONFIRMING_BURSTS):
-                phones.append(_fitting(model, likely[first:]))
-        most = max(map(len, phones))
-        best = max(phones, key=len)
+        phones = [_longest(model, likely)]
         if self.preamble is not None:
-            return Verdict(best, False)
-        # A stranger's burst and two of a phone's can fit by chance, so the longest lists go first.
-        apart: list[list[Gathered]] = []
-        for phone in sorted(phones, key=len, reverse=True):
-            shares = any(burst in other for other in apart for burst in phone)
-            if len(phone) >= min(most, tuning.CONFIRMING_BURSTS) and not shares:
-                apart.append(phone)
-        levels_db = [median(map(self.level_db, phone)) for phone in apart]
-        top_db = max(levels_db)
-        rivals = sum(level_db > top_db - tuning.RIVAL_DB for level_db in levels_db)
-        return Verdict(apart[levels_db.index(top_db)], rivals > 1)
+            return Verdict(phones[0], False)
+        while len(phones) < tuning.MOST_RIVALS:
+            likely = [burst for burst in likely if burst not in phones[-1]]
+            if len(phone := _longest(model, likely)) < min(
+                len(phones[0]), tuning.CONFIRMING_BURSTS
+            ):
+                break
+            phones.append(phone)
+        levels_db = [median(map(self.level_db, phone)) for phone in phones]
+        least_db = max(levels_db) - tuning.RIVAL_DB
+        phones = [phones[n] for n in np.argsort(levels_db)[::-1] if levels_db[n] > least_db]
+        if len(phones) == 1:
+            return Verdict(phones[0], False)
+        # With the wrong one for the reference, the others seldom fit any place.
+        misfits = [_misfit(model, phone, phones) for phone in phones]
+        return Verdict(phones[int(np.argmin(misfits))], True)
 
     def _votes(self, burst: Gathered) -> int:
         """How many more stations name the reference's preamble than name another."""
@@ -133,14 +133,32 @@ class Identity:
         return abs(math.remainder(burst.shift_s - self._mark[1], entry.symbol_s))
 
 
-def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> list[Gathered]:
-    """The first, and those that come from its place."""
+def _longest(model: ClockModel, bursts: Sequence[Gathered]) -> list[Gathered]:
+    """The most bursts that come from one place."""
+    best: list[Gathered] = []
+    for first, seed in enumerate(bursts[: tuning.TRIAL_SEEDS]):
+        if len(bursts) - first > len(best) and (seed not in best or 2 * len(best) < len(bursts)):
+            best = max(best, _fitting(model, bursts[first:])[0], key=len)
+    return best
+
+
+def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> tuple[list[Gathered], Belief]:
+    """The first and those that come from its place, with the belief that they give."""
     belief, found = model.blank(bursts[0].time_s), []
     for burst in bursts:
         belief, _ = model.advance(belief, burst)
         if carrier := model.by_carrier(belief, burst):
             belief = carrier.updated
-        if fits(fit := model.by_timing(belief, burst)):
+        fit = model.by_timing(belief, burst)
+        if fit.inliers.all() or (fits(fit) and len(found) >= tuning.CONFIRMING_BURSTS):
             belief = fit.updated
             found.append(burst)
-    return found
+    return found, belief
+
+
+def _misfit(model: ClockModel, own: list[Gathered], phones: list[list[Gathered]]) -> float:
+    """How badly the other phones fit any place if `own` is the reference, in chi-squared."""
+    belief = _fitting(model, own)[1]
+    others = [burst for phone in phones if phone is not own for burst in phone]
+    others.sort(key=lambda burst: (-len(burst.firsts), abs(burst.time_s - belief.time_s)))
+    return max(model.misfit(belief, others[: tuning.CONFIRMING_BURSTS]), tuning.FITTING_CHI2)

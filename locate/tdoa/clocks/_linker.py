@@ -96,9 +96,9 @@ class Linker:
         hints = self._hints(run, run.pending[0], time_s)
         return max(hints.stamp_s or -math.inf, hints.others_s[0]) < time_s - tuning.WINDOW_S
 
-    def relink(self, run: Run, time_s: float, now_s: float) -> bool:
-        """After a firm detection without a partner, which is still the run's first pending."""
-        others = [other for other in self.linked if other.station != run.station]
+    def relink(self, run: Run, sharing: set[int], time_s: float, now_s: float) -> bool:
+        """Checks a run against the stations that lack its next burst, which are most of them."""
+        others = [other for other in self.linked if other.station not in sharing]
         if run.utc or not others or not run.may_retry(time_s, now_s):
             return False
         half = tuning.WINDOW_DETECTIONS // 2
@@ -106,6 +106,8 @@ class Linker:
         lone = past[len(past) - min(run.lone, len(past)) :]
         has_jumped = len(lone) + len(ahead) >= _JUMP_MATCHES
         own = lone + ahead if has_jumped else past + ahead
+        if not own:
+            return False
         pairs = self._pairs(own, others, time_s)
         old = pairs.matched_by(run)
         if old.mean() < _SOUND_SHARE:
@@ -135,7 +137,8 @@ class Linker:
             hints = self._hints(run, own[0], time_s)
             if settled_s < math.inf:
                 hints = hints._replace(
-                    others_s=[*hints.others_s, time_s - (run.last_own_s - own[0].own_s)]
+                    others_s=[*hints.others_s, time_s - (run.last_own_s - own[0].own_s)],
+                    more_to_come=True,
                 )
             elif hints.stamp_s is not None and hints.stamp_s > time_s + tuning.HINT_REACH_S:
                 hints = hints._replace(stamp_s=1e9)  # not due, so only plain evidence will do

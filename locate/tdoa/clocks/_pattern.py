@@ -22,6 +22,7 @@ class Hints(NamedTuple):
 
     stamp_s: float | None  # by the computers' clocks
     others_s: Sequence[float]
+    more_to_come: bool = False  # so a doubtful match can wait
 
 
 class Match(NamedTuple):
@@ -109,7 +110,8 @@ class Pairs:
             return False
         near = [abs(found.time_s - hint_s) < tuning.HINT_REACH_S for hint_s in hints.others_s]
         if hints.stamp_s is None:
-            if any(near) and (count > 1 or (total == 1 and found.distinct)):
+            least = tuning.ENOUGH_MATCHES // 2 if hints.more_to_come else 2
+            if any(near) and (count >= least or (count == total and found.distinct)):
                 return True
         elif (gap_s := abs(found.time_s - hints.stamp_s)) < tuning.HINT_REACH_S:
             return count > 1 or gap_s < tuning.STAMP_ERROR_S

@@ -1,5 +1,6 @@
 """From the filter's beliefs to one correction and one variance for each station."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from prach.locate.tdoa.clocks import _tuning as tuning
 from prach.locate.tdoa.clocks._filter import Belief
+from prach.locate.tdoa.clocks._gatherer import Member
 from prach.locate.tdoa.clocks._tie import Step
+from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _LEAST_M2 = 1e-3
 
@@ -20,6 +23,15 @@ class Reading(NamedTuple):
     offsets_m: list[float]
     rates_m_s: list[float]
     variances_m2: list[float]
+
+    def corrected(self, member: Member, time_s: float) -> tuple[float, float]:
+        """A detection's time on the common scale, and its variance as a range."""
+        station, own_s = member.station, member.arrival_s
+        if self.links[station] != member.link:
+            return own_s, 0.0 if member.entry.utc else math.inf
+        offset_m = self.offsets_m[station] + self.rates_m_s[station] * (time_s - self.time_s)
+        variance_m2 = 0.0 if member.entry.utc else self.variances_m2[station]
+        return own_s - offset_m / SPEED_OF_LIGHT_M_S, variance_m2
 
 
 def smoothed(steps: Sequence[Step]) -> list[Belief]:

@@ -48,10 +48,11 @@ class Run:
         self.pending: deque[Sensed] = deque()
         self.recent: deque[Sensed] = deque(maxlen=tuning.POOL_PAST)  # firm ones only
         self.last_own_s = -math.inf
+        self.opened_s = math.inf  # by the caller's clock
         self.unsettled = False
         self.link = 0  # 0 until it is linked, and new with every jump
         self.image = 0  # subcarriers by which it is tuned too low
-        self.lone = 0  # firm detections in a row that no other station had
+        self.lone = 0  # firm detections in a row that most stations lacked
         self.retry_s, self.retry_at = 0.0, (-math.inf, -math.inf)  # by the bursts and by the caller
         self.anchor_s = self.offset_s = self.rate = 0.0
         self._offset_s2 = self._cross_s = self._rate2 = 0.0

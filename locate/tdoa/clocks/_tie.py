@@ -28,6 +28,7 @@ class Step:
     updated: Belief
     doubt_m2: np.ndarray  # for each clock that may have jumped
     bursts: list[Gathered] = field(default_factory=list)
+    reference: Gathered | None = None
 
 
 class Tie:
@@ -188,6 +189,7 @@ class Tie:
         self._doubt_m2[agreeing] = 0
         self.heard_s[agreeing] = burst.time_s
         step.updated, step.doubt_m2 = fit.updated, self._doubt_m2.copy()
+        step.reference = burst
         self._identity.learn(burst, anew)
         spread_m = max(each.entry.spread_s or 0.0 for each in burst.members) * SPEED_OF_LIGHT_M_S
         gain = max(tuning.LEVEL_GAIN, 1 / (1 + self.bursts))

@@ -1,8 +1,7 @@
 """Puts the detections of stations with free clocks on one time scale, as they come."""
 
-import bisect
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from operator import attrgetter
@@ -16,10 +15,11 @@ from prach.locate.tdoa._arrivals import Arrivals
 from prach.locate.tdoa._detours import BUILT, OPEN, Terrain, detours
 from prach.locate.tdoa._regions import EllipseContours
 from prach.locate.tdoa.clocks import _tuning as tuning
+from prach.locate.tdoa.clocks._archive import Archive
 from prach.locate.tdoa.clocks._filter import ClockModel
-from prach.locate.tdoa.clocks._gatherer import RESTART_S, Gathered, Gatherer
+from prach.locate.tdoa.clocks._gatherer import RESTART_S, Gathered, Gatherer, Member
 from prach.locate.tdoa.clocks._identity import Identity
-from prach.locate.tdoa.clocks._readings import Reading, reading, smoothed
+from prach.locate.tdoa.clocks._readings import reading, smoothed
 from prach.locate.tdoa.clocks._runs import Run
 from prach.locate.tdoa.clocks._tie import Tie
 from prach.locate.tdoa.clocks.reference import Reference
@@ -77,7 +77,7 @@ class ClockTracker:
         self._model = ClockModel(self._network, self._distances_m)
         self._identity = Identity(self._distances_m, self._reference.preamble, self._cell)
         self._tie = Tie(self._model, self._identity)
-        self._trace: deque[Reading] = deque(maxlen=tuning.TRACE_STEPS)
+        self._archive = Archive(self._distances_m)
         self._late: list[Gathered] = []
         self._epoch_ns: int | None = None
         self._has_boards = False
@@ -169,7 +169,7 @@ class ClockTracker:
             number=0,
             stations=tuple(names),
             notes=("reference",),
-            time_s=round((self._epoch_ns or 0) / 1e9 + float(heard_s.max()), 6),
+            time_s=round((self._gatherer.linker.epoch_unix_s or 0.0) + float(heard_s.max()), 6),
             preamble=self._reference.preamble,
             extra={"terrain": None, "reference": True},
             contours=EllipseContours(frame, point_m, covariance_m2, confidence),
@@ -178,7 +178,7 @@ class ClockTracker:
     def states(self) -> list[ClockState]:
         """For each site, as of the latest burst."""
         tie, gatherer = self._tie, self._gatherer
-        latest = self._trace[-1] if self._trace else None
+        latest = self._archive.latest
         sigmas_m = {
             n: math.sqrt(latest.variances_m2[n])
             for n, run in enumerate(gatherer.current)
@@ -273,56 +273,41 @@ class ClockTracker:
 
     def _hand_on(self, count: int) -> None:
         """Converts the bursts of the first `count` steps."""
-        steps, trace = self._tie.steps, self._trace
         if not count:
             return
-        has_heard = np.isfinite(self._tie.heard_s)
+        steps, has_heard = self._tie.steps, np.isfinite(self._tie.heard_s)
         for step, belief in zip(steps[:count], smoothed(steps), strict=False):
-            if not step.bursts and step is not steps[count - 1]:
-                continue
-            now = reading(belief, step.doubt_m2, has_heard)
-            if len(trace) > 1 and now.time_s - trace[-2].time_s < tuning.TRACE_STEP_S:
-                trace.pop()
-            trace.append(now)
+            then = reading(belief, step.doubt_m2, has_heard)
+            self._archive.keep(then, step.reference)
             for burst in step.bursts:
-                self._convert(burst, now)
+                for member in burst.members:
+                    self._emit(burst, member, *then.corrected(member, burst.time_s))
         del steps[:count]
 
     def _collect(self) -> list[Heard]:
-        trace, steps = self._trace, self._tie.steps
-        waiting_s = steps[0].updated.time_s if steps else math.inf
-        waiting_s = min(waiting_s, self._tie.ahead[0].time_s if self._tie.ahead else math.inf)
+        tie = self._tie
+        busy_s = [step.updated.time_s for step in tie.steps[:1]] or [math.inf]
+        busy_s += [tie.ahead[0].time_s] if tie.ahead else []
         late, self._late = self._late, []
         for burst in late:
-            if burst.time_s >= waiting_s and len(self._late) < tuning.MOST_AHEAD:
+            if burst.time_s >= min(busy_s) - RESTART_S and len(self._late) < tuning.MOST_AHEAD:
                 self._late.append(burst)
                 continue
-            index = bisect.bisect(trace, burst.time_s, key=attrgetter("time_s"))
-            near = [trace[n] for n in (index - 1, index) if 0 <= n < len(trace)]
-            then = min(near, key=lambda each: abs(each.time_s - burst.time_s), default=None)
-            is_near = then and abs(then.time_s - burst.time_s) < 2 * tuning.TRACE_STEP_S
-            self._convert(burst, then if is_near else None)
+            for corrected in self._archive.corrected(burst, self._model.wander):
+                self._emit(burst, *corrected)
         heard, self._heard = self._heard, []
         return sorted(heard, key=attrgetter("occasion_ns"))
 
-    def _convert(self, burst: Gathered, then: Reading | None) -> None:
+    def _emit(self, burst: Gathered, member: Member, time_s: float, variance_m2: float) -> None:
         if self._epoch_ns is None:
             whole_s, part_s = divmod(self._gatherer.linker.epoch_unix_s or 0.0, 1)
             self._epoch_ns = int(whole_s) * 10**9 + round(part_s * 1e6) * 1000
-        for member in burst.members:
-            station, time_s = member.station, member.arrival_s
-            variance_m2 = 0.0 if member.entry.utc else math.inf
-            if then and then.links[station] == member.link:
-                since_s = burst.time_s - then.time_s
-                offset_m = then.offsets_m[station] + then.rates_m_s[station] * since_s
-                time_s -= offset_m / SPEED_OF_LIGHT_M_S
-                variance_m2 = min(then.variances_m2[station], variance_m2)
-            if variance_m2 > tuning.MOST_SIGMA_M**2:
-                self._untied[station] += 1
-                continue
-            time_ns = round(time_s * 1e9)
-            delay_s = time_s - time_ns * 1e-9
-            self._heard.append(burst.heard(member, self._epoch_ns + time_ns, delay_s, variance_m2))
+        if variance_m2 > tuning.MOST_SIGMA_M**2:
+            self._untied[member.station] += burst.late or len(burst.firsts) > 1
+            return
+        time_ns = round(time_s * 1e9)
+        delay_s = time_s - time_ns * 1e-9
+        self._heard.append(burst.heard(member, self._epoch_ns + time_ns, delay_s, variance_m2))
 
 
 def _in_order(entries: list[Logged]) -> list[Logged]:
