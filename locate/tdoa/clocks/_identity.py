@@ -68,7 +68,14 @@ class Identity:
         """At the nearest station. A log that gives no levels makes all phones equal."""
         nearest = self.nearest
         levels_db = [each.entry.snr_db or 0.0 for each in burst.members if each.station == nearest]
-        return max(levels_db, default=-math.inf)
+        if levels_db:
+            return max(levels_db)
+        # That station missed it, but the others may show the reference's pattern of levels.
+        gaps_db = [
+            (each.entry.snr_db or 0.0) - self.levels_db[each.station] for each in burst.firsts
+        ]
+        is_alike = len(gaps_db) >= _CHECKING_STATIONS and np.abs(gaps_db).max() < tuning.LOUD_DB
+        return float(self.levels_db[nearest]) if is_alike else -math.inf
 
     def excess_db(self, burst: Gathered) -> float:
         """Over the reference's usual level, at the nearest station that heard both."""

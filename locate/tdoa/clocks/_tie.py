@@ -29,6 +29,11 @@ class Step:
     doubt_m2: np.ndarray  # for each clock that may have jumped
     bursts: list[Gathered] = field(default_factory=list)
     reference: Gathered | None = None
+    unsure: bool = False  # the clocks were too vague to say that its first burst is another phone's
+
+
+def _vague(fit: Fit) -> bool:
+    return bool((fit.vague < tuning.SHARP_SIGMA_M).sum() < min(_PLACING_STATIONS, len(fit.vague)))
 
 
 class Tie:
@@ -87,7 +92,8 @@ class Tie:
         step, carrier = self._advance(belief, burst)
         fit = self._model.by_timing(step.updated, burst) if possible else None
         is_reference, anew = self._decide(burst, fit) if fit else (False, False)
-        if not (is_due or is_reference):
+        step.unsure = fit is not None and not is_reference and _vague(fit)
+        if not (is_due or is_reference or step.unsure):
             self.steps[-1].bursts.append(burst)
             return
         if carrier:
@@ -98,6 +104,13 @@ class Tie:
             step.bursts.append(burst)
         self.steps.append(step)
         self.belief = step.updated
+
+    def reconsider(self, step: Step, smoothed: Belief) -> None:
+        """Hindsight may show that a burst was the reference's after all."""
+        if step.unsure and self.bursts and self._identity.may_be(burst := step.bursts[0]):
+            fit = self._model.by_timing(smoothed, burst)
+            if fit.inliers.all() and not _vague(fit):
+                step.reference = step.bursts.pop(0)
 
     def _advance(
         self, belief: Belief, burst: Gathered, *forgotten: list[int]
@@ -113,7 +126,7 @@ class Tie:
         likely = identity.is_likely(burst)
         if likely:
             self._likely.append(burst)
-        sharp = int((fit.inliers & (fit.vague < tuning.SHARP_SIGMA_M)).sum())
+        sharp = (fit.inliers & (fit.vague < tuning.SHARP_SIGMA_M)).sum()
         enough = _PLACING_STATIONS - (likely and not self.rivalled)
         if self.bursts and fits(fit) and sharp >= enough:
             return True, False

@@ -29,7 +29,7 @@ from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _STEP_MATRICES = 3
 _SHUFFLED_SHARE = 0.2  # a log that steps back more often is out of order, and has not restarted
-_LONG_SILENCE_S = 60.0
+_LONG_SILENCE_S, _LONG_WAIT_S = 60.0, 25.0  # for the reference's next burst, and for its first
 _ECHOED_SHARE = 0.3  # of the reference's bursts: it then has detours even if no other phone has
 _MOST_MARKS = 50_000
 
@@ -231,7 +231,8 @@ class ClockTracker:
         tie, preamble = self._tie, self._reference.preamble
         nearest = self._network.names[self._identity.nearest]
         if not tie.bursts:
-            if not any(self._untied):
+            waited_s = tie.ahead[-1].time_s - tie.ahead[0].time_s if tie.ahead else 0.0
+            if not any(self._untied) and waited_s < _LONG_WAIT_S:
                 return []
             if preamble is None:
                 return [f"the reference was not heard by {nearest} and another station at once"]
@@ -277,6 +278,7 @@ class ClockTracker:
             return
         steps, has_heard = self._tie.steps, np.isfinite(self._tie.heard_s)
         for step, belief in zip(steps[:count], smoothed(steps), strict=False):
+            self._tie.reconsider(step, belief)
             then = reading(belief, step.doubt_m2, has_heard)
             self._archive.keep(then, step.reference)
             for burst in step.bursts:

@@ -9,6 +9,7 @@ import pytest
 from prach.locate.tdoa._detours import BUILT, detours
 from tests.locate.tdoa.clocks import free_logs as free
 from tests.locate.tdoa.trials import HEIGHT_M, write_sites
+from tests.seeds import held_out
 
 pytestmark = pytest.mark.regression
 
@@ -62,7 +63,7 @@ def write_scene(folder, rng, period_s, end_s, oscillator, count):
 def test_through_waveforms(prach, tmp_path, period_s, end_s, oscillator, count):
     victims = write_scene(tmp_path, np.random.default_rng(701), period_s, end_s, oscillator, count)
     cell = "--cell", tmp_path / "cell.toml"
-    scene = "--scene", tmp_path / "scene.toml", "--seed", 702, "--datatype", "ci16_le"
+    scene = "--scene", tmp_path / "scene.toml", "--seed", held_out(702), "--datatype", "ci16_le"
     assert prach("generate", tmp_path / "air", *cell, *scene, "--rate", "1.92e6")[0] == 0
     for name in free.NETWORK.names:
         recording = tmp_path / "air" / f"{name}.sigmf-meta"
