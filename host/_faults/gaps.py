@@ -7,9 +7,13 @@ from prach.host._faults import tuning
 Span = tuple[float, float]
 
 
-def filled_gaps(samples: np.ndarray, rate_hz: float) -> list[Span]:
-    """Each one's first sample and end. A gap is in all antennas at once."""
-    samples, step = np.atleast_2d(samples), tuning.LEAST_GAP_SAMPLES - 1
+def filled_gaps(samples: np.ndarray, rate_hz: float, least_share: float = 0.0) -> list[Span]:
+    """Each one's first sample and end. A gap is in all antennas at once.
+
+    Those under `least_share` of the samples may be missed, which saves time.
+    """
+    samples = np.atleast_2d(samples)
+    step = max(tuning.LEAST_GAP_SAMPLES - 1, int(least_share * samples.shape[1]))
     words = samples[0].view(np.int64) if samples.dtype == np.complex64 else samples[0]
     if not (words[:-1:step] == words[1::step]).any():
         return []

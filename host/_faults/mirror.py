@@ -17,6 +17,9 @@ def may_hold_image(samples: np.ndarray, power: float) -> bool:
     """
     least = tuning.SUSPECT_SQUARE_RATIO * power * samples.shape[-1]
     for row in np.atleast_2d(samples):
+        part = row[: len(row) // tuning.FIRST_LOOK_PARTS]
+        if abs(np.dot(part, part)) < least / (2 * tuning.FIRST_LOOK_PARTS):
+            continue
         squares = np.dot(row, row)
         if not abs(squares) < least and not abs(squares - row.sum() ** 2 / len(row)) < least:
             return True

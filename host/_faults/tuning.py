@@ -28,6 +28,8 @@ COARSE_RAIL_SHARE = 0.22
 
 # So many equal samples in a row are no chance where equal neighbours are rare.
 LEAST_GAP_SAMPLES = 6
+# A shorter gap than this share of a sequence is not sought where it has made no crowd.
+HARMLESS_GAP_SHARE = 0.005
 # Above this share, equal neighbours come from coarse steps or from clipping.
 RARE_RUNS_SHARE = 0.005
 # A gap must then be this many times as long as the median run, which is 2 or more.
@@ -74,6 +76,8 @@ MOST_BREAKS = 3
 LEAST_IMAGE_REJECTION_RATIO = 4.0
 # An image then puts four times its power into the mean of the squared samples, less some noise.
 SUSPECT_SQUARE_RATIO = 3.0
+# One of this many parts of the sequence, held to half that limit, clears most occasions.
+FIRST_LOOK_PARTS = 4
 # A correlation this far over its mean is no chance match with whatever fills the mirrored band.
 LEAST_SOURCE_PEAK_RATIO = 20.0
 

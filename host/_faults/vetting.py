@@ -115,7 +115,9 @@ class _Occasion:
         samples, rate_hz, _ = self._own
         count = self._format.repeats * self._format.symbol_s * rate_hz
         gaps = []
-        for first, end in filled_gaps(samples, rate_hz):
+        for first, end in filled_gaps(
+            samples, rate_hz, 0 if crowded else tuning.HARMLESS_GAP_SHARE
+        ):
             # Silence at either end may only be that of a noiseless recording, or of a cut one.
             at_end = end == samples.shape[-1]
             outer = first == 0 or at_end
@@ -153,7 +155,7 @@ class _Occasion:
         samples, rate_hz, center_hz = self._own
         weakest_db = min(each.power_dbfs for each in found)
         gain_db = 20 * math.log10(2) * self._subframe.level.gain_bits
-        power = np.float64(10) ** ((weakest_db - gain_db) / 10) * FULL_SCALE_LSB**2
+        power = np.float64(10) ** ((weakest_db - gain_db) / 10) * FULL_SCALE_LSB**2  # may be inf
         if not may_hold_image(samples, power):
             return found
         heard, mirrored = (

@@ -83,8 +83,14 @@ class Hints:
             if heard.energy_db > tuning.LEAST_CHECKED_ENERGY_DB
             and (not span.start or heard.begin_s - claim.burst_s > span.start / rate_hz)
         ]
-        suspects = [heard for heard in strong if is_suspect(heard, claim)]
-        confirmed = len(suspects) < len(strong)
+        suspects, confirmed = [], False
+        for heard in strong:
+            if is_suspect(heard, claim):
+                suspects.append(heard)
+                continue
+            confirmed = True
+            if len({(each.root, each.preamble) for each in self._strongest}) == 1:
+                break  # the others are the same phone again
         advice = datatype_advice(claim.recording, span)
         if advice and not (confirmed and _is_overloaded(strong[0], claim)):
             return advice

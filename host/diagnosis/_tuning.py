@@ -23,8 +23,8 @@ SUSPECT_OFFSET_BINS = 0.36
 
 # --- Finding loud stretches ---
 
-# These take about 5 ms and 20 ms to read. The first is for the float engine, which is itself quick.
-QUICK_SURVEY_SAMPLES = 1 << 22
+# These take about 2 ms and 20 ms to read. The first is for the float engine, which is itself quick.
+QUICK_SURVEY_SAMPLES = 1 << 21
 SURVEY_SAMPLES = 1 << 24
 # Keeps the samples in the processor's cache.
 PIECE_SAMPLES = 1 << 16
