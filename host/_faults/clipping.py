@@ -16,7 +16,7 @@ def clipped_share(samples: np.ndarray, repeats: int) -> float:
             lowest, highest = float(values.min()), float(values.max())
             for signed, rail in ((values, highest), (-values, -lowest)):
                 on_it = signed == rail
-                count = np.count_nonzero(on_it)
+                count = int(np.count_nonzero(on_it))
                 if count > tuning.CHANCE_RAIL_VALUES * repeats and rail > 0 and lowest < highest:
                     at_rail |= on_it & _piles_up(signed[~on_it], count, highest - lowest, rail)
     return float(at_rail.mean())

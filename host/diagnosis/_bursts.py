@@ -55,8 +55,8 @@ def bursts_in(
         candidates: list[RootCandidate] = []
         for family in families:
             # In its middle: one window, or for short symbols a few.
-            count = math.ceil(max(rate_hz / family.spacing_hz, min(stretch.count, rate_hz * 2e-4)))
-            first = max(0, stretch.first + (stretch.count - count) // 2)
+            count = math.ceil(max(rate_hz / family.spacing_hz, min(stretch.length, rate_hz * 2e-4)))
+            first = max(0, stretch.first + (stretch.length - count) // 2)
             samples = single_precision(read_padded(recording, first, count))
             candidates += root_candidates(samples, rate_hz, first / rate_hz, family)
         for candidate in sorted(candidates, key=lambda each: -each.clarity)[:2]:
@@ -73,7 +73,7 @@ def bursts_in(
 def likely_rates_hz(claim: Claim, stretch: Stretch) -> Iterator[float]:
     """Those at which the run has a burst's length, or repeats itself after one symbol."""
     format, stated_hz = claim.cell.format, claim.recording.sample_rate_hz
-    by_length_hz = stretch.run_count / claim.burst_s
+    by_length_hz = stretch.run_length / claim.burst_s
     rates_hz: list[float] = []
     for lag in _repeat_lags(claim, stretch):
         rate_hz = lag * format.spacing_hz
@@ -91,8 +91,8 @@ def likely_rates_hz(claim: Claim, stretch: Stretch) -> Iterator[float]:
 def _repeat_lags(claim: Claim, stretch: Stretch) -> list[int]:
     """The highest peaks of the autocorrelation that are long enough to be a symbol."""
     length = claim.cell.format.length
-    count = min(max(stretch.run_count, stretch.count), 4 * tuning.PIECE_SAMPLES)
-    first = max(stretch.run_first, stretch.first + stretch.count - count)
+    count = min(max(stretch.run_length, stretch.length), 4 * tuning.PIECE_SAMPLES)
+    first = max(stretch.run_first, stretch.first + stretch.length - count)
     samples = single_precision(read_padded(claim.recording, min(first, stretch.first), count))
     samples -= samples.mean(axis=1, keepdims=True)
     lines = np.abs(scipy.fft.fft(samples, scipy.fft.next_fast_len(2 * count))) ** 2

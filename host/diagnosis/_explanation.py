@@ -54,7 +54,7 @@ def of_stretches(stretches: Sequence[Stretch], claim: Claim, retry: bool) -> Exp
 
 def _at_another_rate(stretches: Sequence[Stretch], claim: Claim) -> Explanation | None:
     for stretch in stretches:
-        run = stretch._replace(first=stretch.run_first, count=stretch.run_count)
+        run = stretch._replace(first=stretch.run_first, length=stretch.run_length)
         for rate_hz in likely_rates_hz(claim, stretch):
             other = claim.at_rate(rate_hz)
             if bursts := bursts_in(other.recording, [run], [family_of(claim)]):

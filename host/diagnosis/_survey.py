@@ -13,12 +13,12 @@ _SIGMAS_PER_MEDIAN_STEP = 1.048  # of the absolute difference of two Gaussian va
 
 
 class Stretch(NamedTuple):
-    """In samples. It is as long as a burst, and lies within a loud run of `run_count`."""
+    """In samples. It is as long as a burst, and lies within a loud run of `run_length`."""
 
     first: int
-    count: int
+    length: int
     run_first: int
-    run_count: int
+    run_length: int
 
 
 def loud_stretches(
