@@ -68,7 +68,11 @@ LEAST_OVERHANG_BINS = 3
 REFERENCE_GROUPS = 30
 # Their widths that are nearest to a short preamble's. The widest is made of a root of 139.
 REFERENCE_WIDTHS_BINS = (96, 108, 120, 144)
-# They last for one data symbol of 71 µs, as the shortest preambles do.
+# A short preamble leaves at least this many bins empty on each side.
+GUARD_BINS = 2
+# With more of the band's power than this they are not empty, in a burst whose width is sure.
+FILLED_GUARD_SHARE = 0.6
+# Reference signals last for one data symbol of 71 µs, as the shortest preambles do.
 LONGEST_REFERENCE_S = 85e-6
 
 # --- Measuring its edges and format ---

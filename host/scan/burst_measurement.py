@@ -174,6 +174,8 @@ def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> Measu
         is_brief = (late.likely[0] - early.likely[-1]) * view.point_s < tuning.LONGEST_REFERENCE_S
         if width_nats < tuning.DECISIVE_GAIN_NATS * is_brief:
             return None
+        if is_brief and _fills_guard(view, flat, lowest):
+            return None
 
     chip = symbol / length
     cut_early, cut_late = (not view.known[edge.likely].all() for edge in (early, late))
@@ -202,6 +204,16 @@ def _is_reference_root(root: int, length: int) -> bool:
     chirp = zadoff_chu.image_spacing_chips(root, length)
     in_group = abs(math.remainder(chirp, pitch)) < 1 < chirp < length - 1
     return length == SHORT_SEQUENCE_LENGTH and in_group
+
+
+def _fills_guard(view: _View, flat: np.ndarray, lowest: int) -> bool:
+    """A wider chirp of nearly the root's rate matches it only in part, but its power runs on."""
+    powers, guard = np.abs(flat) ** 2, tuning.GUARD_BINS
+    sides = (
+        powers[(view.bins >= first) & (view.bins < first + guard)].sum() / guard
+        for first in (lowest - guard, lowest + view.length)
+    )
+    return bool(max(sides) > tuning.FILLED_GUARD_SHARE * powers[view.band(lowest)].mean())
 
 
 def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bool, float]:
