@@ -88,6 +88,9 @@ class Gatherer:
             run.last_own_s = sensed.own_s
         else:
             bisect.insort(run.pending, sensed, key=lambda each: each.own_s)
+        if entry.breaks > run.breaks:  # this comes too long after the break to say where that was
+            run.breaks = entry.breaks
+            run.hurry()
         run.unsettled |= entry.cfo_unsettled
         if entry.carrier_hz and entry.carrier_hz > 0:
             self.linker.carrier_hz = entry.carrier_hz
@@ -147,7 +150,7 @@ class Gatherer:
 
     def _retry_all(self) -> None:
         for run in self.linker.runs:
-            run.retry_at = -math.inf, -math.inf
+            run.hurry()
 
     def _is_orphaned(self, now_s: float) -> bool:
         """Whether every linked run has ended, as when all the stations were restarted."""
@@ -166,17 +169,15 @@ class Gatherer:
             )
 
     def _is_whole(self, time_s: float, seed: Sensed, now_s: float) -> bool:
-        waited_s = now_s - seed.added_s - self._patience_s
-        until_s = time_s + seed.entry.symbol_s
-        if any(
-            run and not run.link and now_s < run.opened_s + tuning.NEWCOMER_S
-            for run in self.current
-        ):
-            return False
-        return all(
-            waited_s >= late_s or (run and run.link and run.common_s(run.last_own_s) > until_s)
-            for run, late_s in zip(self.current, self._lateness_s, strict=True)
-        )
+        """A station that is often late gets more time, unless it has already come this far."""
+        overdue_s, symbol_s = now_s - seed.added_s - self._patience_s, seed.entry.symbol_s
+        for run, late_s in zip(self.current, self._lateness_s, strict=True):
+            if run and not run.link and now_s < run.opened_s + tuning.NEWCOMER_S:
+                return False
+            ahead_s = run.common_s(run.last_own_s) - time_s if run and run.link else -math.inf
+            if ahead_s < symbol_s and overdue_s < late_s * (ahead_s < -symbol_s):
+                return False
+        return True
 
     def _tidy(self, time_s: float, now_s: float, ended: bool = False) -> None:
         """Gives up detections that cannot be matched any more, and runs that are over."""

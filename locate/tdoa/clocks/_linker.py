@@ -84,7 +84,7 @@ class Linker:
                 if run.station != founder.station and self._try(run, [founder], start_s, settled_s):
                     founder.link = next(self._links)
                     for each in waiting:
-                        each.retry_at = -math.inf, -math.inf
+                        each.hurry()
                     return True
             self.epoch_unix_s, self._zero_s, founder.before = saved
         for run in waiting:
@@ -110,11 +110,16 @@ class Linker:
             return False
         pairs = self._pairs(own, others, time_s)
         old = pairs.matched_by(run)
-        if old.mean() < _SOUND_SHARE:
+        times_s = np.array([run.common_s(each.own_s) for each in own])
+        # A detection has no partner while the others do not listen, and that says nothing.
+        missed = ~old & (times_s > pairs.from_s) & (times_s < pairs.to_s)
+        if missed.sum() > (1 - _SOUND_SHARE) * len(own):
             hints = Hints(None, [run.common_s(own[0].own_s)])
             if found := pairs.best(hints, self._images(run)):
-                gained, lost = found.matched & ~old, old & ~found.matched
+                gained, lost = found.matched & missed, old & ~found.matched
                 least = _JUMP_MATCHES if has_jumped else _BETTER_MATCHES
+                if not found.distinct and old[gained.argmax() :].any():
+                    gained[:] = False  # it is only another period of a phone's rhythm
                 if gained.sum() >= least and not lost.any():
                     self.breaks[run.station] += not (old.any() or found.image != run.image)
                     self._link(run, own[0], found)
@@ -141,7 +146,7 @@ class Linker:
                     more_to_come=True,
                 )
             elif hints.stamp_s is not None and hints.stamp_s > time_s + tuning.HINT_REACH_S:
-                hints = hints._replace(stamp_s=1e9)  # not due, so only plain evidence will do
+                hints = hints._replace(stamp_s=math.inf)  # not due: only plain evidence will do
             if found := self._pairs(own, others, time_s).best(hints, self._images(run)):
                 self._link(run, own[0], found)
                 return True
@@ -157,13 +162,9 @@ class Linker:
         before, guess_s, stamp_s = run.before, self._zero_s + first.own_s, None
         if before and before.link:
             guess_s = before.common_s(before.last_own_s) + first.own_s
-            if first.own_s > before.last_own_s:  # the count went on, with samples missing
-                guess_s = before.common_s(first.own_s)
         if run.start_unix_s is not None and self.epoch_unix_s is not None:
             stamp_s = run.start_unix_s - self.epoch_unix_s + first.own_s
-            if (before and before.link and before.start_unix_s == run.start_unix_s) or abs(
-                stamp_s - max(guess_s, time_s)
-            ) > tuning.WILD_STAMP_S:
+            if abs(stamp_s - max(guess_s, time_s)) > tuning.WILD_STAMP_S:
                 stamp_s = None
         return Hints(stamp_s, [guess_s])
 

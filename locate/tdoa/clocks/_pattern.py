@@ -74,6 +74,7 @@ class Pairs:
         """`reach_s` is how far apart one burst's arrivals can be."""
         self._own, self._carrier_hz, self._reach_s = own, carrier_hz or math.nan, reach_s
         theirs = np.vstack([_table(run, sensed, carrier_hz or 0.0) for run, sensed in pool])
+        self.from_s, self.to_s = theirs[:, 0].min(initial=np.inf), theirs[:, 0].max(initial=-np.inf)
         self._rows, others = np.nonzero(np.equal.outer([*map(_sequence, own)], theirs[:, 4]))
         mine = [
             (*each[:4], each.entry.symbol_s, np.nan if (hz := each.entry.cfo_hz) is None else hz)

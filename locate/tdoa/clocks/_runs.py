@@ -49,7 +49,7 @@ class Run:
         self.recent: deque[Sensed] = deque(maxlen=tuning.POOL_PAST)  # firm ones only
         self.last_own_s = -math.inf
         self.opened_s = math.inf  # by the caller's clock
-        self.unsettled = False
+        self.unsettled, self.breaks = False, first.breaks
         self.link = 0  # 0 until it is linked, and new with every jump
         self.image = 0  # subcarriers by which it is tuned too low
         self.lone = 0  # firm detections in a row that most stations lacked
@@ -58,9 +58,9 @@ class Run:
         self._offset_s2 = self._cross_s = self._rate2 = 0.0
 
     @staticmethod
-    def key_of(entry: Logged) -> tuple[bool, float | None, int]:
+    def key_of(entry: Logged) -> tuple[bool, float | None]:
         """What stays the same throughout a run."""
-        return (True, None, 0) if entry.utc else (False, entry.start_unix_s, entry.breaks)
+        return entry.utc, None if entry.utc else entry.start_unix_s
 
     def sensed(self, entry: Logged, delay_s: float, now_s: float) -> Sensed:
         """`delay_s` is the station's own. The entry must have `second` and `lag_s`."""
@@ -121,6 +121,10 @@ class Run:
     def may_retry(self, time_s: float, now_s: float) -> bool:
         """Whether another search for its offset is due."""
         return time_s >= self.retry_at[0] or now_s >= self.retry_at[1]
+
+    def hurry(self) -> None:
+        """Makes the next search due at once."""
+        self.retry_s, self.retry_at = 0.0, (-math.inf, -math.inf)
 
     def put_off(self, time_s: float, now_s: float) -> None:
         """After a fruitless search."""

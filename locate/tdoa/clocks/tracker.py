@@ -318,9 +318,9 @@ def _in_order(entries: list[Logged]) -> list[Logged]:
     def own_s(entry: Logged) -> float:
         return (entry.second or 0) + entry.occasion_s + entry.delay_s
 
-    def order(entry: Logged) -> tuple[float, int, float]:
-        utc, start_s, breaks = Run.key_of(entry)
-        return -math.inf if utc else start_s or 0.0, breaks, own_s(entry)
+    def order(entry: Logged) -> tuple[float, float]:
+        utc, start_s = Run.key_of(entry)
+        return -math.inf if utc else start_s or 0.0, own_s(entry)
 
     unstamped = [own_s(each) for each in entries if each.start_unix_s is None and not each.utc]
     restarts = (np.diff(unstamped) < -RESTART_S).sum()

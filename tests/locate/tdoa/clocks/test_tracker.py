@@ -281,3 +281,14 @@ def test_the_command(command, tmp_path):
 def test_bad_options(command, options, words):
     run = command(*options)
     assert run.status == 2 and words in run.err
+
+
+def test_a_start_time_that_picks_the_wrong_period_is_overruled_by_other_phones():
+    rng = np.random.default_rng(5)
+    clocks = free.free_clocks(rng)
+    clocks[1], clocks[2] = (replace(clocks[n], host_error_s=0.6) for n in (1, 2))
+    victims = free.victim_bursts(rng, 40, 30.0, first_s=10.0)
+    log = free.station_logs(rng, clocks, victims + free.reference_bursts(0.3, 30.0))
+    late = [each for each in victims if each.time_s > 20]
+    positions = free.placed(free.followed(log)[1])
+    assert_found(positions[-len(late) :], late)
