@@ -79,7 +79,10 @@ def likely_rates_hz(claim: Claim, stretch: Stretch) -> Iterator[float]:
         rate_hz = lag * format.spacing_hz
         usual_hz = min(_USUAL_RATES_HZ, key=lambda hz: abs(hz - rate_hz))
         error_hz = max(tuning.REPEAT_ERROR_CHIPS * rate_hz / format.length, format.spacing_hz)
-        rates_hz.append(usual_hz if abs(usual_hz - rate_hz) <= error_hz else rate_hz)
+        if abs(usual_hz - rate_hz) <= error_hz:
+            rates_hz.append(usual_hz)
+        elif abs(rate_hz / stated_hz - 1) * format.length > tuning.SAME_RATE_CHIPS:
+            rates_hz.append(rate_hz)
     near = (hz for hz in _USUAL_RATES_HZ if abs(hz / by_length_hz - 1) < tuning.LENGTH_ERROR_SHARE)
     rates_hz += sorted(near, key=lambda hz: abs(hz - by_length_hz))
     # A rate that is not a usual one is only as good as the lag, so it comes last.

@@ -21,6 +21,7 @@ _DATATYPES = (
     "ci16_le", "cf32_le", "cu8", "ci8", "cf64_le", "cu16_le", "ci32_le", "ci16_be", "cf32_be",
 )  # fmt: skip
 _WIDEST_SAMPLE_BYTES = 16
+_SILENT_BYTES = 32
 
 
 @contextmanager
@@ -75,6 +76,8 @@ def _better(content: bytes, own: str) -> str | None:
     size = tuning.STEADY_VALUES * _WIDEST_SAMPLE_BYTES // 2
     blocks = np.frombuffer(content[: len(content) // size * size], np.uint8).reshape(-1, size)
     blocks = blocks[(blocks[:, _WIDEST_SAMPLE_BYTES:] != blocks[:, :-_WIDEST_SAMPLE_BYTES]).any(1)]
+    # The silence of a noiseless recording may mix 0.0 and -0.0.
+    blocks = blocks[(blocks & 0x7F).reshape(-1, size // _SILENT_BYTES, _SILENT_BYTES).any(2).all(1)]
     if not len(blocks):  # silence fits every type
         return None
     bits = {name: _bits_per_byte(blocks, component_type(name)) for name in (*_DATATYPES, own)}

@@ -58,6 +58,8 @@ USUAL_RATES_MSPS = (
 # A stretch's length gives the rate to about this share, and a repeat gives it to this many chips.
 LENGTH_ERROR_SHARE = 0.15
 REPEAT_ERROR_CHIPS = 0.7
+# A burst is still found at a rate that stretches its symbol by this much, so that proves nothing.
+SAME_RATE_CHIPS = 3.0
 
 # --- Advice ---
 

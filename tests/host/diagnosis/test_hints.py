@@ -57,6 +57,11 @@ def test_the_right_settings_get_no_hint(name, mode, run):
     assert run(scene_of(name, cfo_hz=150), *mode) == ([1], "")
 
 
+@pytest.mark.parametrize("stored", ["cf32_le", "cf64_le", "ci16_le"])
+def test_nor_does_a_noiseless_recording(stored, run):
+    assert run(scene_of("NR B4", noisy=False), stored=stored) == ([1], "")
+
+
 @MODES
 @EVERY_CELL
 def test_a_wrong_root(name, mode, run):
