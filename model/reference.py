@@ -162,7 +162,7 @@ class Reference:
         powers = combined_power(quarters)
         least = math.sqrt(self._threshold) - self._sag * math.sqrt(powers.max()) / (1 - self._sag)
         near = powers > max(least - _ROUNDING_SHARE, 0) ** 2
-        chosen = near.any(axis=0)
+        chosen = np.asarray(near.any(axis=0))
         chosen[np.flatnonzero(near[0]) - 1] = True  # a cell's last points lie by the next one
         cells = np.flatnonzero(chosen)
         if not len(cells):

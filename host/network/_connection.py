@@ -139,7 +139,7 @@ class Connection:
     def _on_message(self, _: Client, __: Any, packet: MQTTMessage) -> None:
         kind = packet.topic.removeprefix(f"{self.address.topic}/").partition("/")[0]
         try:
-            message = decoded(packet.payload)
+            message = decoded(bytes(packet.payload))
         except InputError as error:
             self.warn_once(f"ignored a message on {packet.topic[:200]!r}: {error}")
         else:

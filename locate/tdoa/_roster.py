@@ -21,6 +21,8 @@ MOST_PHONES = 300
 MOST_BURSTS_EACH = 32
 
 _MOST_BURSTS = 1200  # of all phones, which bounds the time of fusing them anew
+# One burst hardly moves a phone that has this many, so such bursts are fused in batches.
+_SETTLED_BURSTS, _SETTLED_BATCH = 8, 64
 _MOST_DOUBTFUL = 100  # that belong to no phone, but may yet prove to
 
 Identity = tuple[int, int]
@@ -41,11 +43,17 @@ class Entry:
     kept: list[Burst]
     last: Burst
     counted: int = 0  # bursts beyond those kept
-    withdrawn: int = 0  # of those kept, since they were fused
+    gained: int = 0  # kept since those were fused, less any withdrawn
     fewest_stations: int = field(init=False)
+    most_stations: int = field(init=False)
 
     def __post_init__(self) -> None:
-        self.fewest_stations = min(len(burst.peaks) for burst in self.kept)
+        counts = [len(burst.peaks) for burst in self.kept]
+        self.fewest_stations, self.most_stations = min(counts), max(counts)
+
+    @property
+    def kept_count(self) -> int:
+        return len(self.kept) + self.gained
 
 
 class Roster:
@@ -53,7 +61,7 @@ class Roster:
 
     def __init__(self, network: Network) -> None:
         self.entries: dict[int, Entry] = {}
-        self.unsorted = 0  # changes since the last `regroup`
+        self.unsorted = 0.0  # changes since the last `regroup`
         self.dropped = 0  # phones, for want of room
         self._network, self._last_number, self._room = network, 0, MOST_BURSTS_EACH
         self._kept: dict[Identity, _Kept] = {}
@@ -66,11 +74,17 @@ class Roster:
         if self.entries and (found := self._book.find(arrivals)):
             number = self._numbers[found[0]]
             entry = self.entries[number]
-            is_full = len(entry.kept) - entry.withdrawn >= self._room
+            is_full = entry.kept_count >= self._room
             if is_full and len(burst.peaks) <= entry.fewest_stations:
                 entry.counted += 1
                 entry.last = max(entry.last, burst, key=_time_ns)
                 return number
+            if entry.kept_count >= _SETTLED_BURSTS:
+                entry.gained += 1
+                entry.last = max(entry.last, burst, key=_time_ns)
+                self._kept[identity] = _Kept(burst, arrivals, number)
+                self.unsorted += len(burst.peaks) > entry.most_stations or 1 / _SETTLED_BATCH
+                return 0
         self._kept[identity] = _Kept(burst, arrivals, self._vacated.get(_moment(identity), 0))
         self.unsorted += 1
         return 0
@@ -78,11 +92,12 @@ class Roster:
     def remove(self, identity: Identity, number: int) -> None:
         """`number` is what `add` or `regroup` gave for it."""
         if kept := self._kept.pop(identity, None):
-            self.unsorted += 1
             # The burst that takes its place, with another station more, is the same phone's.
             self._vacated[_moment(identity)] = kept.number
             if entry := self.entries.get(kept.number):
-                entry.withdrawn += 1
+                entry.gained -= 1
+            is_settled = entry and entry.kept_count >= _SETTLED_BURSTS
+            self.unsorted += 1 / _SETTLED_BATCH if is_settled else 1
         elif (entry := self.entries.get(number)) and entry.counted:
             entry.counted -= 1
 
@@ -102,7 +117,8 @@ class Roster:
         self._room = _room_each([len(phone.rows) for phone in fused])
 
         self._kept = {identities[row]: kept[row] for row in sorted(doubtful)[-_MOST_DOUBTFUL:]}
-        before, self.entries, counted = self.entries, {}, {}
+        before, self.entries = self.entries, {}
+        counted: dict[Identity, int] = {}
         numbers = self._numbered([[kept[row] for row in phone.rows] for phone in fused])
         for number, phone in sorted(zip(numbers, fused, strict=True), key=lambda pair: pair[0]):
             rows = sorted(phone.rows.tolist(), key=lambda row: -len(kept[row].burst.peaks))
@@ -117,7 +133,7 @@ class Roster:
         self._book = PlaceBook(len(self._network.sites), len(fused), ground.power_gap_db)
         for entry in self.entries.values():
             self._book.open(entry.arrivals)
-        self.unsorted, self._vacated = 0, {}
+        self.unsorted, self._vacated = 0.0, {}
         return counted
 
     def _numbered(self, groups: Sequence[Sequence[_Kept]]) -> list[int]:

@@ -44,7 +44,7 @@ class RunningLocator:
         self._network, self._options = network, options
         self._history, self._roster = History(), Roster(network)
         self._ground = survey(network, Arrivals.of(network, []), options.terrain)
-        self._echoes = self._has_caught_up = False
+        self._echoes = self._has_caught_up = self._is_ending = False
         self._worked = self._surveyed = 0  # detections, with those that were worked on again
         self._placed: dict[int, _Placed] = {}  # by number
         self._estimates: dict[tuple[bytes, str], Estimate | None] = {}  # of the phones
@@ -58,7 +58,7 @@ class RunningLocator:
 
     @property
     def is_behind(self) -> bool:
-        return self._history.is_stale
+        return self._history.is_stale or (self._is_ending and self._roster.unsorted > 0)
 
     @property
     def located(self) -> Located:
@@ -80,8 +80,9 @@ class RunningLocator:
         return Located([each for each, _ in placed], [each for _, each in placed], warnings)
 
     def add(self, entries: Sequence[Logged], last: bool = False) -> None:
-        """A detection that comes twice counts once. `last` gives up waiting for clocks."""
+        """A detection that comes twice counts once. `last` gives up all waiting."""
         self._history.add(self.time_scale.add(entries, last))
+        self._is_ending = last and self._options.fuse
 
     def step(self) -> list[Position]:
         """The positions that are new or have changed."""
@@ -89,8 +90,8 @@ class RunningLocator:
         if self._has_caught_up:  # one station's backlog must not hold up what is heard now
             spans += self._history.take_stale(_NEWEST_SLICES, newest=True)
         if not spans:
-            return []
-        self._has_caught_up |= not self.is_behind
+            return self._fuse({}, Arrivals.of(self._network, []), {}) if self.is_behind else []
+        self._has_caught_up |= not self._history.is_stale
         heard = [self._history.around(span) for span in spans]
         self._worked += sum(map(len, heard))
         if self._worked - self._surveyed >= min(_SURVEY_SHARE * self._surveyed, _SURVEY_DETECTIONS):
@@ -154,7 +155,8 @@ class RunningLocator:
         self._history.note_bursts(
             {key: roster.add(key, burst, arrivals[row : row + 1]) for row, (key, burst) in rows}
         )
-        if roster.unsorted >= (_UNSORTED_BURSTS if self.is_behind else 1):
+        due = _UNSORTED_BURSTS if self._history.is_stale else 0 if self._is_ending else 1
+        if roster.unsorted and roster.unsorted >= due:
             self._history.note_bursts(roster.regroup(self._ground, self._ground.scatter_m2))
         before, self._placed = self._placed, self._phones()
         return [
@@ -180,7 +182,7 @@ class RunningLocator:
         self._recent += zip((entry.arrivals for entry in entries.values()), estimates, strict=True)
         sources = [
             locating._source(entry.kept, entry.notes)._replace(
-                bursts=len(entry.kept) - entry.withdrawn + entry.counted, last=entry.last
+                bursts=entry.kept_count + entry.counted, last=entry.last
             )
             for entry in entries.values()
         ]

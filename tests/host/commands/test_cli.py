@@ -217,7 +217,7 @@ def test_a_failed_run_leaves_an_older_plot_alone(prach, cell_file, tmp_path):
     (tmp_path / "iq.cf32").write_bytes(b"\xff" * 40000)
     (tmp_path / "old.png").write_text("kept")
     options = "--cell", cell_file(), "--rate", "3.84e6", "--plot", tmp_path / "old.png"
-    check_refusal(prach("detect", tmp_path / "iq.cf32", *options), "NaN")
+    check_refusal(prach("detect", tmp_path / "iq.cf32", *options, "--force"), "NaN")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cell0.toml", "iq.cf32", "old.png"]
     assert (tmp_path / "old.png").read_text() == "kept"
 
