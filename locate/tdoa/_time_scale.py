@@ -47,6 +47,7 @@ class TimeScale:
         for entry in with_site_names(self._network, entries):
             by_station[entry.station].append(entry)
         heard, usable = [], []
+        found: list[Heard]
         for station, own in by_station.items():
             try:
                 if self.clocks:

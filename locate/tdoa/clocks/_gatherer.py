@@ -219,7 +219,8 @@ class Gatherer:
         found.sort(key=lambda each: each[0])
         surest_s, run, surest = min(found, key=lambda each: each[2].vague_s)
         time_s, shift_s = run.common_s(surest.own_s) - surest_s, run.shift_s(surest)
-        members, firsts = [], {}
+        members = []
+        firsts: dict[Run, float] = {}
         for error_s, run, sensed in found:
             run.pending.remove(sensed)
             arrival_s = sensed.own_s + (time_s + error_s - run.common_s(sensed.own_s))

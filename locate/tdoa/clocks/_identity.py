@@ -151,7 +151,8 @@ def _longest(model: ClockModel, bursts: Sequence[Gathered]) -> list[Gathered]:
 
 def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> tuple[list[Gathered], Belief]:
     """The first and those that come from its place, with the belief that they give."""
-    belief, found = model.blank(bursts[0].time_s), []
+    belief = model.blank(bursts[0].time_s)
+    found: list[Gathered] = []
     for burst in bursts:
         belief, _ = model.advance(belief, burst)
         if carrier := model.by_carrier(belief, burst):

@@ -6,6 +6,7 @@ to within the time that light takes to cross the network.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ class Pairs:
         for step in sorted(range(-steps, steps + 1), key=abs):
             rates = np.full(len(self._rows), step * tuning.MOST_RATE / max(steps, 1))
             if found := self._vote(hints, image, rates, width_s):
-                spread_s = np.ptp([self._own[row].own_s for row in np.flatnonzero(found.matched)])
+                spread_s = np.ptp([each.own_s for each in compress(self._own, found.matched)])
                 yield found._replace(
                     rate_sigma=min(width_s / max(spread_s, width_s), tuning.MOST_RATE / 2),
                     score=found.score * (1 - 1e-9 * abs(step)),

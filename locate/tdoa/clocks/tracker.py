@@ -162,10 +162,12 @@ class ClockTracker:
         point_m = frame.local_m([self._reference.place])
         covariance_m2 = tuning.SURVEY_SIGMA_M**2 * np.eye(2)[None]
         names = [self._network.names[n] for n in np.flatnonzero(np.isfinite(heard_s))]
-        major_m, minor_m = shapes(frame, point_m, covariance_m2, confidence)[0, 3:5].tolist()
+        radius_m = float(shapes(frame, point_m, covariance_m2, confidence)[0, 3])
+        lat, lon, height_m = self._reference.place
         return Position(
-            *self._reference.place,
-            *(major_m, minor_m, 0.0, 0.0, confidence, len(names), self._tie.bursts),
+            *(lat, lon, height_m, radius_m, radius_m, 0.0, 0.0, confidence),
+            receivers=len(names),
+            bursts=self._tie.bursts,
             number=0,
             stations=tuple(names),
             notes=("reference",),
