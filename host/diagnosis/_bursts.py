@@ -76,7 +76,7 @@ def likely_rates_hz(claim: Claim, stretch: Stretch) -> Iterator[float]:
     by_length_hz = stretch.run_length / claim.burst_s
     rates_hz: list[float] = []
     for lag in _repeat_lags(claim, stretch):
-        rate_hz = lag * format.spacing_hz
+        rate_hz = float(lag * format.spacing_hz)
         usual_hz = min(_USUAL_RATES_HZ, key=lambda hz: abs(hz - rate_hz))
         error_hz = max(tuning.REPEAT_ERROR_CHIPS * rate_hz / format.length, format.spacing_hz)
         if abs(usual_hz - rate_hz) <= error_hz:
