@@ -16,6 +16,8 @@ HEARTBEAT_S = 1.0
 PATIENCE_S = 5.0  # for the centre's next answer, once there is nothing more to log
 
 _POLL_S = 0.02
+# New lines wait for the centre to confirm the last ones, so a busy centre gets fewer messages.
+_LEAST_GAP_S, _MOST_GAP_S = 0.15, 1.0
 
 
 class Publisher(Connection):
@@ -29,7 +31,7 @@ class Publisher(Connection):
         self._station, self._descriptor = station, log.fileno()
         self._name, self._sent = "", self._size()
         self._confirmed = ("", 0)  # a log's name, and how much of it the centre has
-        self._heartbeat_due_s = 0.0
+        self._heartbeat_due_s, self._sent_s = 0.0, -math.inf
 
     def finish(self, patience_s: float = PATIENCE_S) -> bool:
         """Waits for the centre to confirm the whole log, as long as it keeps confirming more."""
@@ -51,13 +53,14 @@ class Publisher(Connection):
         if self._name not in ("", name) or size < self._sent:  # it has been begun anew
             self._sent = 0
         self._name = name
-        if self._sent < size:
+        gap_s = _LEAST_GAP_S if self._confirmed[1] >= self._sent else _MOST_GAP_S
+        if self._sent < size and time.monotonic() >= self._sent_s + gap_s:
             # After an outage the centre asks for the rest, at the pace of the link.
             self._send_from(self._sent, size)
-            self._sent = size
+            self._sent, self._sent_s = size, time.monotonic()
         if time.monotonic() >= self._heartbeat_due_s:
             self._heartbeat_due_s = time.monotonic() + HEARTBEAT_S
-            beat = Message(self._station, name, size, size, health=dict(self.health))
+            beat = Message(self._station, name, self._sent, self._sent, health=dict(self.health))
             self.send(self._topic(messages.HEARTBEAT), beat)
 
     def received(self, kind: str, message: Message) -> None:

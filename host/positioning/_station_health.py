@@ -1,11 +1,13 @@
 """How each station is doing, in words for the live map."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from prach.host.network._subscriber import Heartbeat
 from prach.host.records.wording import counted
+from prach.locate.tdoa.clocks.tracker import ClockState
 from prach.locate.tdoa.timeline import Logged
 
 SILENT_S = 5.0  # five heartbeats
@@ -29,19 +31,6 @@ _CLOCKS = {
 }
 
 
-class Clock(Protocol):
-    """What the tracker of free clocks says of one station."""
-
-    @property
-    def station(self) -> str: ...
-    @property
-    def state(self) -> str: ...
-    @property
-    def sigma_m(self) -> float | None: ...
-    @property
-    def reference_age_s(self) -> float | None: ...
-
-
 class _Seen(NamedTuple):
     detections: int
     last: Logged
@@ -53,6 +42,7 @@ class Activity:
 
     def __init__(self) -> None:
         self.seen: dict[str, _Seen] = {}
+        self.began_s = time.monotonic()
 
     def add(self, entries: Sequence[Logged], monotonic_s: float | None) -> None:
         latest = {entry.station: entry for entry in entries}
@@ -67,7 +57,7 @@ def station_rows(
     names: Sequence[str],
     activity: Activity,
     heartbeats: Mapping[str, Heartbeat] | None,
-    clocks: Sequence[Clock],
+    clocks: Sequence[ClockState],
     now_s: float,
 ) -> list[dict[str, Any]]:
     """One for each site, and then for each stranger. `heartbeats` is None without a broker."""
@@ -78,6 +68,10 @@ def station_rows(
 
     seen, beats = by_site(activity.seen), by_site(heartbeats or {})
     tracked = {clock.station: clock for clock in clocks}
+    # The tracker's time stands still between bursts.
+    quiet_s = now_s - max(
+        filter(None, (each.monotonic_s for each in seen.values())), default=activity.began_s
+    )
     rows = []
     for name in dict.fromkeys([*names, *seen, *beats]):
         row = _Row()
@@ -91,6 +85,8 @@ def station_rows(
             row.facts.append("No heartbeat")
         row.read_log(seen.get(name), now_s)
         row.read_clock(tracked.get(name), beat, seen.get(name))
+        if name in tracked and (age_s := tracked[name].reference_age_s) is not None:
+            row.reference_age_s = round(age_s + quiet_s, 1)
         shown = name if name in names else name[:_MOST_CHARACTERS]
         rows.append({"name": shown, **vars(row)})
     return rows
@@ -139,7 +135,9 @@ class _Row:
             self.facts.append(counted(seen.detections, "detection"))
             self.detection_age_s = round(now_s - seen.monotonic_s, 1)
 
-    def read_clock(self, clock: Clock | None, beat: Heartbeat | None, seen: _Seen | None) -> None:
+    def read_clock(
+        self, clock: ClockState | None, beat: Heartbeat | None, seen: _Seen | None
+    ) -> None:
         said = _table(beat.health, "clock") if beat else {}
         pps = said.get("pps")
         if not pps and seen and seen.last.utc:
@@ -155,8 +153,6 @@ class _Row:
             self.facts.append(_CLOCKS["pps"])
         elif beat or seen:
             self.facts.append("Clock taken on trust")
-        if clock and clock.reference_age_s is not None:
-            self.reference_age_s = round(max(clock.reference_age_s, 0), 1)
         if breaks := _number(said, "breaks"):
             self.facts.append(f"{counted(int(breaks), 'break')} in its samples")
 

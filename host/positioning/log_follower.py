@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Protocol
 
 from prach.host.files._growing_log import GrowingLog
-from prach.host.positioning._station_health import Activity, Clock
+from prach.host.positioning._station_health import Activity
 from prach.host.positioning.position_output import PositionFiles
 from prach.locate.position import Position
 from prach.locate.sites import Network
 from prach.locate.tdoa._running import RunningLocator
+from prach.locate.tdoa.clocks.tracker import ClockState
 from prach.locate.tdoa.locating import Located, Options
 
 POLL_S = 0.25
@@ -29,6 +30,10 @@ _FILES_REST = 4  # times what writing them took, so that a thousand regions hold
 
 class _Listing(Protocol):
     def add(self, position: Position) -> None: ...
+
+
+def _reference_in(located: Located) -> Position | None:
+    return next((each for each in located.positions[-1:] if each.is_reference), None)
 
 
 class Follower:
@@ -52,6 +57,7 @@ class Follower:
         self._logs = [GrowingLog(path) for path in paths]
         self._locator = RunningLocator(network, options)
         self._located: Located | None = None
+        self._reference: Position | None = None
         self._activity = Activity()
         self._is_busy = self._has_read_all = self._is_running = self._are_files_stale = False
         self._rested_s, self._files_due_s = -math.inf, 0.0
@@ -97,6 +103,10 @@ class Follower:
         located = self._locator.located
         located = located._replace(warnings=log_warnings + located.warnings)
         has_changed |= self._located is None or located.warnings != self._located.warnings
+        if (reference := _reference_in(located)) != self._reference:
+            if reference and not self._reference:
+                self._listing.add(reference)
+            self._reference, has_changed = reference, True
         if has_changed:
             self._located = located
         self._watch(located, has_changed)
@@ -111,8 +121,8 @@ class Follower:
     def _is_catching_up(self) -> bool:
         return self._is_busy and time.monotonic() - self._rested_s > _CATCHING_UP_S
 
-    def _clock_states(self) -> Sequence[Clock]:
-        return ()
+    def _clock_states(self) -> Sequence[ClockState]:
+        return self._locator.time_scale.states()
 
     def _write(self, located: Located, last: bool) -> None:
         began_s = time.thread_time()

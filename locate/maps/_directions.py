@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import shapely
@@ -18,8 +18,8 @@ _FIRST_UNIX_S = 1e9  # in 2001. A recording's own clock never runs so far
 
 def area_m2(position: Position) -> float:
     """Of the region, or of the ring, the polygon or the ellipse that stands for one."""
-    if position.region_m2 is not None:
-        return position.region_m2
+    if (region_m2 := position.region_m2) is not None:
+        return region_m2
     if is_area_the_answer(position):
         frame = Frame(Place(position.lat, position.lon, position.height_m))
         outline, *holes = (frame.local_m(ring)[:, :2] for ring in position.area)
@@ -39,7 +39,9 @@ def rings(position: Position) -> list[np.ndarray]:
     return list(position.area) if is_area_the_answer(position) else [position.outline()]
 
 
-def search_order(positions: Sequence[Position]) -> list[int]:
+def search_order(
+    positions: Sequence[Position], size_m2: Callable[[Position], float] = area_m2
+) -> list[int]:
     """Indexes: the least ground to search first, then what may be no phone, then the reference.
 
     Rivals stay together, and count with the ground of both.
@@ -47,7 +49,7 @@ def search_order(positions: Sequence[Position]) -> list[int]:
     ground_m2: dict[int, float] = defaultdict(float)
     for each in positions:
         if not (each.rival and each.contours):  # rivals share one region
-            ground_m2[each.number] += area_m2(each)
+            ground_m2[each.number] += size_m2(each)
     doubted = {each.number for each in positions if "pairing" in each.notes}
     keys = [
         (p.is_reference, p.number in doubted, ground_m2[p.number], p.number, p.rival)

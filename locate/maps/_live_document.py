@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from prach.locate.geodesy import Frame
-from prach.locate.maps import map_page
+from prach.locate.maps import _directions, map_page
 from prach.locate.maps._extent import corners_only, opening_box
 from prach.locate.position import Position
 from prach.locate.sites import Site
@@ -17,6 +15,7 @@ class _Drawn(NamedTuple):
     version: int  # of the document in which it first stood
     entry: dict[str, Any]
     corners: dict[str, Any]
+    size_m2: float
 
 
 class LiveDocument:
@@ -32,9 +31,9 @@ class LiveDocument:
 
     def show(self, positions: Sequence[Position], warnings: Sequence[str]) -> None:
         self.version += 1
-        order, warnings = map_page._shown(positions, warnings)
-        listed = [positions[index] for index in order]
-        self._drawn = {each: self._drawn.get(each) or self._draw(each) for each in listed}
+        drawn = {each: self._drawn.get(each) or self._draw(each) for each in positions}
+        order, warnings = map_page._shown(positions, warnings, size_m2=lambda p: drawn[p].size_m2)
+        self._drawn = {positions[index]: drawn[positions[index]] for index in order}
         outline = self.empty | {"positions": [each.corners for each in self._drawn.values()]}
         self.outline = outline | {"home": opening_box(outline), "warnings": list(warnings)}
 
@@ -49,6 +48,6 @@ class LiveDocument:
         }
 
     def _draw(self, position: Position) -> _Drawn:
-        curves: Sequence[np.ndarray] = ()  # a page asks for those of one phone
-        entry = map_page._entry(self._frame, position, self._sites, curves)
-        return _Drawn(self.version, entry | {"key": next(self._keys)}, corners_only(entry))
+        """Without curves, since a page asks for those of one phone."""
+        entry = map_page._entry(self._frame, position, self._sites, ()) | {"key": next(self._keys)}
+        return _Drawn(self.version, entry, corners_only(entry), _directions.area_m2(position))

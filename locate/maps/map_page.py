@@ -5,6 +5,7 @@ The page draws one JSON document, and its `showMap` takes another without losing
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from importlib.resources import files
 from string import Template
 from typing import Any, NamedTuple
@@ -112,7 +113,10 @@ def degrees_minutes(degrees: float, hemispheres: str) -> str:
 
 
 def _shown(
-    positions: Sequence[Position], warnings: Sequence[str], overlay: Overlay = HYPERBOLAS
+    positions: Sequence[Position],
+    warnings: Sequence[str],
+    overlay: Overlay = HYPERBOLAS,
+    size_m2: Callable[[Position], float] = _directions.area_m2,
 ) -> tuple[list[int], Sequence[str]]:
     """The indexes of the positions in the list, and the warnings with one for those left out."""
     first = max(sum(not each.is_reference for each in positions) - MAX_POSITIONS, 0)
@@ -121,7 +125,8 @@ def _shown(
     if first:
         advice = ": use --fuse" * (overlay is HYPERBOLAS)
         warnings = [*warnings, f"the first {first:,} positions are not shown{advice}"]
-    return [first + index for index in _directions.search_order(positions[first:])], warnings
+    order = _directions.search_order(positions[first:], size_m2)
+    return [first + index for index in order], warnings
 
 
 def _entry(
@@ -131,6 +136,7 @@ def _entry(
     curves: Sequence[np.ndarray],
     overlay: Overlay = HYPERBOLAS,
 ) -> dict[str, Any]:
+    position = replace(position, contours=tuple(position.contours))  # else traced at each use
     entry = _shapes(frame, position, curves) | _card(position, sites, overlay.counted)
     if position.is_reference:  # its place was given, so it has no size and nothing to remark
         entry |= {
