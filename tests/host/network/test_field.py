@@ -1,6 +1,7 @@
 """The whole way: samples on free clocks, `detect -` at each station, a broker and the live map."""
 
 import subprocess
+import time
 from contextlib import ExitStack
 
 import numpy as np
@@ -13,6 +14,8 @@ from tests.host.positioning.centres import PRACH, Centre, update
 
 CELL = "--cell", EXAMPLES / "narrow.toml"
 SAMPLES = "--rate", "1.92e6", "--datatype", "ci16_le"
+RADIO = "--search", "--cfo", "auto", "--carrier", "1.75e9", "--pace", "file"
+BLOCK_BYTES = 1 << 16
 CLOCKS = {"church": (-0.2, 0.4), "school": (0.113, -1.7), "depot": (0.058, 1.9), "ridge": (0, 1.1)}
 CELLAR = Place(46.5003, 8.0007, 600.0)
 SCENE = """
@@ -44,21 +47,29 @@ def test_stations_on_free_clocks_feed_one_live_map(prach, tmp_path):
         centre = stack.enter_context(
             Centre(tmp_path, broker.address, *options, "--reference-preamble", 63)
         )
-        link, running = centre.link, []
+        link, running = centre.link, {}
         for name in CLOCKS:
-            command = *PRACH, "detect", "-", *CELL, *SAMPLES, "--search", "--station", name
-            with (tmp_path / "air" / f"{name}.sigmf-data").open("rb") as samples:
-                station = subprocess.Popen(
-                    [*command, "--cfo", "auto", "--log", name, "--publish", broker.address],
-                    stdin=samples,
-                    stdout=subprocess.DEVNULL,
-                    cwd=tmp_path,
-                )
+            command = *PRACH, "detect", "-", *CELL, *SAMPLES, *RADIO, "--station", name
+            station = subprocess.Popen(
+                [*command, "--log", name, "--publish", broker.address],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                cwd=tmp_path,
+            )
             stack.callback(station.kill)
-            running.append(station)
-        assert [station.wait(300) for station in running] == [0] * len(CLOCKS)
+            running[name] = station
+        until(lambda: str(update(link)["health"]).count("Waiting for samples") == len(CLOCKS), 180)
+        # All hear the air at once, as radios do.
+        air = {name: (tmp_path / "air" / f"{name}.sigmf-data").read_bytes() for name in CLOCKS}
+        for first in range(0, max(map(len, air.values())), BLOCK_BYTES):
+            for name, station in running.items():
+                station.stdin.write(air[name][first : first + BLOCK_BYTES])
+        for station in running.values():
+            station.stdin.close()
+        assert [station.wait(300) for station in running.values()] == [0] * len(CLOCKS)
 
         def cards():
+            time.sleep(0.2)
             return update(link).get("changes", {"fresh": []})["fresh"]
 
         until(lambda: any("4 stations" in str(card["details"]) for card in cards()))
