@@ -5,6 +5,7 @@ import time
 from contextlib import ExitStack
 
 import numpy as np
+import pytest
 
 from prach.host.files.sites_file import read_network
 from prach.locate.geodesy import Place
@@ -30,6 +31,7 @@ phone = [
 """
 
 
+@pytest.mark.regression
 def test_stations_on_free_clocks_feed_one_live_map(prach, tmp_path):
     head, *rows = (EXAMPLES / "sites.csv").read_text().splitlines(keepends=True)
     sites, scene = tmp_path / "sites.csv", tmp_path / "scene.toml"
@@ -80,5 +82,3 @@ def test_stations_on_free_clocks_feed_one_live_map(prach, tmp_path):
     assert np.linalg.norm(phone["at"] - truth_m) < 25
     assert {row["name"] for row in health} == set(CLOCKS)
     assert all("Clock tied to" in str(row["facts"]) for row in health)
-    [received] = tmp_path.glob("received-*.jsonl")
-    assert received.name in centre.notes.read_text()

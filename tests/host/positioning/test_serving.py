@@ -16,8 +16,8 @@ from prach.locate.sites import Network
 from prach.locate.tdoa.locating import Options, locate
 from prach.locate.tdoa.simulation import ring, simulate
 from prach.model.errors import InputError
-from tests.host.network.brokers import Broker
-from tests.host.positioning.centres import ask, update
+from tests.host.network.brokers import Broker, until
+from tests.host.positioning.centres import Centre, ask, update
 from tests.locate.tdoa.trials import HEIGHT_M, log_text, place, write_sites
 
 NETWORK = Network(ring(5), HEIGHT_M)
@@ -133,6 +133,22 @@ def given(tmp_path, monkeypatch):
 def test_bad_options_are_refused(prach, given, arguments, cause):
     run = prach(*given, *arguments.split())
     assert run.status == 2 and cause in run.err and "sesame" not in run.err
+
+
+def test_a_broker_and_a_file_feed_one_map(prach, given, tmp_path):
+    (tmp_path / "log").write_text(log_text(each for each in LOG if each.station != "S0"))
+    (tmp_path / "far").write_text(log_text(each for each in LOG if each.station == "S0"))
+    with Broker(tmp_path) as broker, Centre(tmp_path, *given[1:], "log", broker.address) as centre:
+        link = centre.link
+        assert prach("publish", "far", broker.address).status == 0
+        until(lambda: str(update(link)["changes"]).count("5 stations") == 3)
+        assert update(link)["health"][0]["troubles"] == ["Its samples have ended"]
+        broker.kill()
+        until(lambda: "cannot reach the broker" in str(update(link)["troubles"]))
+        centre.process.terminate()
+        assert centre.process.wait(60) == 0
+    [received] = tmp_path.glob("received-*.jsonl")
+    assert received.name in centre.notes.read_text() and received.read_text().count("\n") == 3
 
 
 def test_a_port_or_a_log_that_is_taken_is_refused(prach, given, tmp_path):
