@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import follow, locate
+from benchmarks import follow, live_map, locate
 from benchmarks.host import host_figures, simulator_figures
 from benchmarks.live import live_figures
 from prach.host import console
@@ -39,7 +39,11 @@ PARTS: dict[str, Callable[[], Iterable[Figure]]] = {
     "ecp5": lambda: performance.routed_figures(ONE, FOLDER / "ecp5"),
 }
 # These print tables of their own.
-TABLES: dict[str, Callable[[], None]] = {"locate": locate.main, "follow": follow.main}
+TABLES: dict[str, Callable[[], None]] = {
+    "locate": locate.main,
+    "follow": follow.main,
+    "map": live_map.main,
+}
 
 
 def main(names: list[str]) -> None:
