@@ -122,7 +122,7 @@ def _key(name: str) -> str:
 def _keys(rat: str) -> dict[str, str]:
     """Every accepted key, and the field that it sets."""
     fields = ("rat", *(field.name for field in dataclasses.fields(_CELL_TYPES[rat])))
-    keys = {name: name for name in fields if name != "resource"}
+    keys = {name: name for name in fields if name not in ("resource", "ncs_assumed")}
     for name, field in _OTHER_NAMES[rat].items():
         keys[_key(name)] = keys[_key(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name))] = field
     return keys

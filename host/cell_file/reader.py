@@ -24,6 +24,8 @@ _TABLES = ("cell", "prach")
 _COMMENT = re.compile(r"#.*|//.*|^\s*(?:;|```).*")
 _HEADER = re.compile(r"\[(.*)\]")
 _OWN_KEY = re.compile(r"^[ \t]*+(rat|n_prb|duplex|format_version)[ \t]*+[=:]", re.I | re.M)
+# How `prach scan` marks an Ncs that it could only assume.
+_ASSUMED_NCS = re.compile(r"^# Assumed:.*\n(?:#   .*\n){0,9}zero_correlation_zone_config\b", re.M)
 _SETTING = re.compile(r"""(["']?)([\w.-]+(?: [\w.-]+)*)\1\s*[=:]\s*(.*)""")
 
 
@@ -48,7 +50,11 @@ def _read(
     try:
         found = _descriptions(text, path, n_prb, changes)
         description = _foreign.choose(found, index)
-        return _Reading(_foreign.complete(description, n_prb, changes), description)
+        cell = _foreign.complete(description, n_prb, changes)
+        if _ASSUMED_NCS.search(text) and not any("zone" in each.key for each in changes):
+            cell = cell.replaced(ncs_assumed=True)
+            description.defaults["zero_correlation_zone_config"] = "Assumed: a scan guessed it."
+        return _Reading(cell, description)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

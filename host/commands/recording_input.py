@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 from prach.host import console
 from prach.host.cell_file import read_cell
-from prach.host.cell_file.reader import LIMIT_BYTES
 from prach.host.commands.options import _parse_cfo, parse_optional_hertz, parse_start
-from prach.host.diagnosis._assumed import with_doubts
 from prach.host.diagnosis._datatype import naming_better_datatype
 from prach.host.engines.setup import Setup
-from prach.host.files.text_file import read_text
 from prach.host.pipeline import Watch, watches
 from prach.host.recordings import Recording, open_recording
 from prach.host.recordings.preparation import carrier_offset_hz
@@ -83,7 +80,7 @@ def open_input(
     center: str | None = None,
     swap_iq: bool = False,
 ) -> Iterator[Opened]:
-    cell = _read_cell(cell_path, n_prb)
+    cell = read_cell(cell_path, n_prb)
     rate_hz = parse_optional_hertz(rate, "--rate")
     carrier_hz = parse_optional_hertz(carrier, "--carrier")
     center_hz = parse_optional_hertz(center, "--center")
@@ -95,12 +92,6 @@ def open_input(
             source.center_frequency_hz = center_hz
         with naming_better_datatype(source):
             yield Opened(source, cell, carrier_at_hz)
-
-
-def _read_cell(path: Path, n_prb: int | None) -> BaseCell:
-    cell = read_cell(path, n_prb)
-    # A pipe cannot be read twice.
-    return with_doubts(cell, read_text(path, limit_bytes=LIMIT_BYTES)) if path.is_file() else cell
 
 
 def streams(every: Sequence[Watch], gaps: bool, label: str = "") -> list[Iterator[Subframe]]:

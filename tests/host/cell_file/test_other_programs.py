@@ -161,6 +161,14 @@ def test_what_is_printed_is_the_same_cell(prach, saved, name):
     assert read_cell(saved(prach("cell", path).out)) == read_cell(path)
 
 
+def test_an_ncs_that_a_scan_assumed_stays_marked_until_it_is_given(prach, saved):
+    text = (EXAMPLES / "narrow.toml").read_text().replace("\nzero_", "\n# Assumed: 13\nzero_")
+    path = saved(text)
+    assert read_cell(saved(prach("cell", path).out, "again")).ncs_assumed
+    settled = prach("cell", path, "--set", "zero_correlation_zone_config=5").out
+    assert not read_cell(saved(settled, "again")).ncs_assumed
+
+
 def test_the_occasions_and_frequencies_are_printed(prach):
     printed = prach("cell", EXAMPLES / "sib.conf", "--n-prb", 25, "--carrier", "847M").out
     words = " ".join(printed.replace("#", "").split())
