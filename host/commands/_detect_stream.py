@@ -45,9 +45,10 @@ def open_live(
         swap_iq=swap_iq,
         is_live=None if pace is options._Pace.auto else pace is options._Pace.live,
     )
-    from prach.host.commands.recording_input import Opened, _read_cell
+    from prach.host.cell_file import read_cell
+    from prach.host.commands.recording_input import Opened
 
-    cell = _read_cell(cell_path, n_prb)
+    cell = read_cell(cell_path, n_prb)
     return feed, Opened(feed.recording(ENDLESS_SAMPLES), cell, carrier_at_hz)
 
 
