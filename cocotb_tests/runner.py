@@ -8,10 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from unittest import mock
 
-from cocotb_tools.check_results import get_results
-from cocotb_tools.runner import get_runner
-
-from prach.gateware.verilog import convert
 from prach.host.engines.cache import cached_folder
 from prach.host.engines.simulators import VERILATOR_WAIVERS, verilator_root, verilator_runtime
 
@@ -25,6 +21,12 @@ PARAMETERS = json.loads(os.environ.get("BENCH_PARAMETERS", "{}"))
 
 def run(simulator, module, design, *, top="dut", optimise=False, platform=None, **parameters):
     """`design` is a component or a Verilog file. The tests find `parameters` in PARAMETERS."""
+    # Imported here, because the simulator has no use for them and starts sooner without.
+    from cocotb_tools.check_results import get_results
+    from cocotb_tools.runner import get_runner
+
+    from prach.gateware.verilog import convert
+
     simulator = "verilator" if COVERAGE else simulator
     name = "-".join([module.rpartition(".")[2], *(f"{k}{v}" for k, v in parameters.items())])
     folder = BUILD / (f"{simulator}-waves" if WAVES else simulator) / name

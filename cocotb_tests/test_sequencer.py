@@ -99,3 +99,12 @@ async def bins_follow_the_setting(dut):
     for send_bins, phones, sent in ((0, PHONES, 0), (1, PHONES, 1), (1, [], 0), (2, [], 1)):
         report = await rig.occasion(phones, send_bins=send_bins, threshold=7000)
         assert (report.bins is not None) == sent
+
+
+@bench_test
+async def it_is_busy_from_the_start_of_an_occasion(dut):
+    rig = Rig(dut)
+    await rig.bench.reset()
+    rig.sequences.send([{}])
+    await rig.bench.clocks(1)
+    assert int(dut.busy.value) == 1
