@@ -230,6 +230,7 @@ class Detector(wiring.Component):
             blocks.planner.search.roots.eq(search.search_roots),
             blocks.planner.search.slot.eq(chooser.slot),
             chooser.search.eq(search),
+            chooser.sparse.eq(delayed(m, search.hop << 1 > sequencer.settings.sequence_samples)),
             chooser.gate_level.eq(sequencer.gate_level),
             chooser.threshold_level.eq(sequencer.threshold_level),
             chooser.powers.p.eq(powers.p),

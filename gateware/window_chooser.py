@@ -28,6 +28,8 @@ from prach.model.report import REPORT_VERSION
 from prach.model.window_report import SIGHTS, WINDOW_MAGIC
 
 _KEPT_FIELDS = ("sample", "noise", "exponent", "bins_blanked", "bins_saturated")
+# Between two neighbours with peaks. It is `mutual` if each one's wave rivals the other's peak.
+_CONTEST = data.StructLayout({"earlier_beaten": 1, "later_beaten": 1, "mutual": 1})
 _WINDOW = data.StructLayout(
     {
         **{name: HEADER[name].shape for name in _KEPT_FIELDS},
@@ -36,7 +38,7 @@ _WINDOW = data.StructLayout(
         "peak": SIGHT,
         "before": SIGHT,
         "margin": POWER,  # a wave with over half this power rivals the peak
-        "beaten": 1,  # by the window before
+        "contest": _CONTEST,  # with the window before
     }
 )
 
@@ -51,6 +53,8 @@ class WindowChooser(wiring.Component):
     Ports:
         i: The header of a window whose bins are levelled; it is taken when all is done.
         search: The settings of the search.
+        sparse: High if neighbours share less than half their samples. A burst's best window may
+            then reach into the next burst.
         gate_level: The power that a coarse peak must exceed to be refined.
         threshold_level: The power that a fine one must exceed.
         commands: A beat asks for a coarse transform, or for a fine one of root number `slot`.
@@ -68,6 +72,7 @@ class WindowChooser(wiring.Component):
             {
                 "i": In(stream.Signature(HEADER)),
                 "search": In(SEARCH),
+                "sparse": In(1),
                 "gate_level": In(POWER),
                 "threshold_level": In(POWER),
                 "commands": Out(flow(Transform)),
@@ -104,7 +109,7 @@ class WindowChooser(wiring.Component):
         ]
         old_rivalled = delayed(m, Cat(0, new.before.power) > old.margin)
         new_rivalled = delayed(m, Cat(0, after.power) > new.margin)
-        compare, old_beaten = Signal(), Signal()
+        compare, contest = Signal(), new.contest
         compared, new_stronger = _compare(m, compare, new.peak, old.peak)
         self._report(m, old, after)
         done = delayed(m, finder.o.valid)
@@ -127,8 +132,8 @@ class WindowChooser(wiring.Component):
 
         with m.FSM():
             with m.State("IDLE"), m.If(self.i.valid):
-                cleared = (new.found, new.before, new.beaten, after, old_beaten, finder.probing)
-                m.d.sync += [each.eq(0) for each in cleared]
+                cleared = (new.found, new.before, contest, after, finder.probing)
+                m.d.sync += Cat(cleared).eq(0)
                 command(Transform.COARSE)
                 m.next = "COARSE"
             with m.State("COARSE"), m.If(done):
@@ -164,13 +169,16 @@ class WindowChooser(wiring.Component):
                 m.next = "COMPARE"
             with m.State("COMPARE"), m.If(compared):
                 m.d.sync += [
-                    old_beaten.eq(new_stronger & old_rivalled),
-                    new.beaten.eq(old.found & ~new_stronger & new_rivalled),
+                    contest.earlier_beaten.eq(old.found & new_stronger & old_rivalled),
+                    contest.later_beaten.eq(old.found & ~new_stronger & new_rivalled),
+                    contest.mutual.eq(old.found & old_rivalled & new_rivalled),
                 ]
                 m.next = "CHOOSE"
             with m.State("CHOOSE"):
                 m.next = "KEEP"
-                with m.If(has_old & old.found & ~old.beaten & ~old_beaten):
+                with m.If(
+                    has_old & old.found & ~_is_passed_over(old.contest, contest, self.sparse)
+                ):
                     m.d.sync += self.o.valid.eq(1)
                     m.next = "REPORT"
             with m.State("REPORT"), m.If(self.o.ready):
@@ -219,6 +227,14 @@ class WindowChooser(wiring.Component):
             self.sights.valid.eq(self.o.valid & unsent[0]),
             self.sights.p.eq(waiting[: SIGHT.size]),
         ]
+
+
+def _is_passed_over(before: Any, after: Any, sparse: Any) -> Any:
+    """A sparse window that wins a mutual contest stands for a burst, which alone can beat it."""
+    stands = sparse & (before.mutual & before.earlier_beaten | after.mutual & after.later_beaten)
+    by_earlier = before.later_beaten & (before.mutual | ~stands)
+    by_later = after.earlier_beaten & (after.mutual | ~stands)
+    return by_earlier | by_later
 
 
 def _compare(m: Module, start: Any, one: Any, other: Any) -> tuple[Any, Any]:

@@ -74,6 +74,28 @@ class _Window:
 
 
 @dataclass(frozen=True)
+class _Contest:
+    """Between two neighbours with peaks: which is beaten, and whether each rivals the other."""
+
+    earlier_beaten: bool = False
+    later_beaten: bool = False
+    mutual: bool = False
+
+
+def _is_passed_over(before: _Contest, after: _Contest, sparse: bool) -> bool:
+    """Of the window between two contests.
+
+    If windows are `sparse`, one that wins a mutual contest stands for a burst, and only that burst
+    can beat it.
+    """
+    won = (before.mutual and before.earlier_beaten) or (after.mutual and after.later_beaten)
+    stands = sparse and won
+    by_earlier = before.later_beaten and (before.mutual or not stands)
+    by_later = after.earlier_beaten and (after.mutual or not stands)
+    return by_earlier or by_later
+
+
+@dataclass(frozen=True)
 class _Held:
     """A window that waits to be compared with the next."""
 
@@ -81,7 +103,7 @@ class _Held:
     sample: int
     clipped: bool
     before: Sight
-    beaten: bool
+    contest: _Contest  # with the window before
 
 
 class GoldenSearch:
@@ -126,18 +148,19 @@ class GoldenSearch:
         window = _Window(samples, search.at(resource), search.search_roots)
         new, old = window.peak, held.window.peak if held else None
         before = after = UNSEEN
-        old_beaten = new_beaten = False
+        contest = _Contest()
         if held and held.sample + search.hop == sample:
             if old:
                 after = window.sight(old.slot, old.lag - search.hop_lags)
             if new:
                 before = held.window.sight(new.slot, new.lag + search.hop_lags)
-            if old and new and _is_stronger(new, old):
-                old_beaten = held.window.rivals_peak(before)
-            elif old and new:
-                new_beaten = window.rivals_peak(after)
-        self._held[resource] = _Held(window, sample, count_clipped(samples) > 0, before, new_beaten)
-        if not (held and old) or held.beaten or old_beaten:
+            if old and new:
+                rises = _is_stronger(new, old)
+                in_old, in_new = held.window.rivals_peak(before), window.rivals_peak(after)
+                contest = _Contest(rises and in_old, not rises and in_new, in_old and in_new)
+        self._held[resource] = _Held(window, sample, count_clipped(samples) > 0, before, contest)
+        sparse = 2 * search.hop > search.settings.sequence_samples
+        if not (held and old) or _is_passed_over(held.contest, contest, sparse):
             return None
         levelled = held.window.levelled
         return WindowReport(

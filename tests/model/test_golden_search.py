@@ -22,6 +22,10 @@ from tests.model.burst_streams import Burst, positions, stream
 BUILD = Build(lanes=8, all_formats=True, search=True)
 CELL, GRID = cell_for("LTE 0", ncs=26), SampleGrid(3)
 SEARCH = SearchSettings.for_search([CELL], GRID, build=BUILD, pfa=1e-6)
+STRADDLED = [
+    [Burst(1.17, 3, 30), Burst(2.32, 9, 36.5)],
+    [Burst(0.75, 9, 36.5), Burst(1.9, 3, 30)],
+]
 
 
 def reports_of(bursts, search=SEARCH, cells=(CELL,), grid=GRID):
@@ -62,6 +66,13 @@ def test_the_neighbours_amplitudes_are_their_shares_of_the_burst():
 def test_a_weak_burst_survives_beside_one_that_is_12_db_stronger():
     bursts = [Burst(0.5 + 1.25 * n, n, (34, 22)[n % 2]) for n in range(8)]
     assert len(reports_of(bursts)) == len(bursts)
+
+
+@pytest.mark.parametrize("bursts", STRADDLED)
+def test_a_burst_between_two_sparse_windows_survives_a_stronger_neighbour(bursts):
+    """Its better window also holds a quarter of the other burst."""
+    search = replace(SEARCH, hop=2457, hop_lags=6552)
+    assert len(reports_of(bursts, search)) == 2
 
 
 def test_two_phones_in_one_occasion_share_a_report():

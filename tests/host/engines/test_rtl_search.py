@@ -13,6 +13,7 @@ from prach.model.search_settings import SearchSettings
 from prach.model.timing import FrameTime, SampleGrid
 from tests.host.engines.test_rtl_cells import FULL, FULL_AND_FAST
 from tests.model.burst_streams import Burst, positions, stream
+from tests.model.test_golden_search import STRADDLED
 
 regression = pytest.mark.regression
 EIGHT_POSITIONS = {"n_prb": 106, "msg1_fdm": 8}
@@ -81,6 +82,16 @@ def test_a_search_is_bit_exact(verilator, build, name, keys, steps, antennas, al
     assert searched(verilator, build, search, samples) == expected
     assert len(expected) >= count - 1
     assert {report.clipped for report in expected} == {0, 1} or steps > 6
+
+
+@pytest.mark.parametrize("bursts", STRADDLED)
+def test_the_choice_between_sparse_windows_is_bit_exact(verilator, bursts):
+    cells, grid = [cell_for("LTE 0")], SampleGrid(3)
+    search = replace(SearchSettings.for_search(cells, grid), hop=2457, hop_lags=6552)
+    samples = stream(cells, grid, bursts, np.random.default_rng(9))
+    expected = GoldenSearch(search).feed(samples)
+    assert searched(verilator, FULL, search, samples) == expected
+    assert len(expected) == 2
 
 
 @regression
