@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import follow, live_map, locate
+from benchmarks import follow, gateware_search, live_map, locate
 from benchmarks.host import host_figures, simulator_figures
 from benchmarks.live import live_figures
 from prach.host import console
@@ -28,6 +28,7 @@ PARTS: dict[str, Callable[[], Iterable[Figure]]] = {
         for figure in performance.latency_figures(build, console.note)
     ],
     "sustained": lambda: performance.sustained_figures(EIGHT, console.note),
+    **gateware_search.parts(console.note),
     "core": lambda: performance.core_figures(ONE, FOLDER / "core-1"),
     "core8": lambda: performance.core_figures(EIGHT, FOLDER / "core-8"),
     "options": lambda: (

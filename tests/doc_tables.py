@@ -2,18 +2,21 @@
 # ruff: noqa: E501
 
 import contextlib
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
 
 from prach.model import parameters as p
 from prach.model.budget import refinable_roots, refine_limit
-from prach.model.counters import COUNTER_FIELDS
+from prach.model.counters import COUNTER_FIELDS, SEARCH_COUNTER_FIELDS
 from prach.model.errors import InputError
 from prach.model.examples import cell_for
 from prach.model.report import HEADER_FIELDS, PEAK_FIELDS
+from prach.model.search_settings import SEARCH_FIELDS, SearchSettings
 from prach.model.settings import SETTING_FIELDS, TABLE_FIELDS, Settings
 from prach.model.timing import SampleGrid
+from prach.model.window_report import SIGHT_FIELDS
 
 DOCS = Path(__file__).parent.parent / "docs"
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -120,7 +123,31 @@ def loads():
     )
 
 
+def search_loads():
+    """Format 0, by the number of roots, positions and lanes."""
+
+    def entry(roots, positions, lanes):
+        cell = cell_for("NR 0", n_prb=106, msg1_fdm=8, ncs={1: 13, 10: 119}.get(roots, 0))
+        cells, build = map(cell.at_resource, range(positions)), p.Build(24, lanes, True, 1, True)
+        search = SearchSettings.for_search(
+            [*cells], SampleGrid(24), build=build, all_roots=roots > 64
+        )
+        loss_db = -20 * math.log10(search.least_fill(SampleGrid(24).prefix_samples))
+        load = search.load(build)
+        return f"{search.hop / 30.72:.0f} µs, {loss_db:.1f} dB" if load <= 1 else f"Load {load:.1f}"
+
+    columns = [(1, 1), (1, 8), (2, 8), (4, 8), (8, 8)]
+    return table(
+        ["Roots", *(f"Positions: {positions}, lanes: {lanes}" for positions, lanes in columns)],
+        [(roots, *(entry(roots, *each) for each in columns)) for roots in (1, 10, 64, 838)],
+    )
+
+
 TABLES = {
+    "search_settings": lambda: field_table(SEARCH_FIELDS),
+    "search_counters": lambda: field_table(SEARCH_COUNTER_FIELDS),
+    "sight": lambda: layout_table(SIGHT_FIELDS),
+    "search_loads": search_loads,
     "settings": lambda: field_table(SETTING_FIELDS),
     "row": lambda: layout_table(TABLE_FIELDS),
     "counters": lambda: field_table(COUNTER_FIELDS),
