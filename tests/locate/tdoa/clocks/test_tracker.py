@@ -177,8 +177,8 @@ def test_carrier_offsets_carry_the_rates_from_a_single_burst():
 
 
 def test_a_detour_of_the_reference_widens_the_regions():
-    own = free.reference_bursts(0.3, 6.0, snr_db=np.array([20.0, 15, -10, 15, 15]))
-    own = [each._replace(late_m=np.array([0, 0, 110.0, 0, 0])) for each in own]
+    own = free.reference_bursts(0.3, 6.0, snr_db=np.array([20.0, -8, 18, -10, -8]))
+    own = [each._replace(late_m=np.array([0, 0, 5, 130.0, 110])) for each in own]
     log, victims = scene(own=own)
     assert score(tied(entries(log), terrain="built").positions, victims).held.all()
 
