@@ -1,6 +1,8 @@
 // The list of phones, and the warnings under it.
 
 const counted = (count, noun) => `${count || "No"} ${noun}${count === 1 ? "" : "s"}`;
+const [TIME, DAY_AND_TIME] = [{}, { day: "numeric", month: "short" }].map(
+  (day) => new Intl.DateTimeFormat("en-GB", { ...day, hour: "2-digit", minute: "2-digit", second: "2-digit" }));
 const drawnCards = new WeakMap(); // by position, since a live map keeps most of them
 const cards = () => [...byId("positions").children];
 
@@ -18,8 +20,7 @@ function lastHeard({ time_s, dated }, newest_s) {
     return `Last heard at ${time_s.toFixed(1)} s of the logs${before}`;
   }
   const [then, age] = [new Date(1000 * time_s), Date.now() / 1000 - time_s];
-  const day = then.toDateString() === new Date().toDateString() ? {} : { day: "numeric", month: "short" };
-  const clock = then.toLocaleString("en-GB", { ...day, hour: "2-digit", minute: "2-digit", second: "2-digit" });
+  const clock = (then.toDateString() === new Date().toDateString() ? TIME : DAY_AND_TIME).format(then);
   return `Last heard ${age >= 0 ? `${duration(age)} ago, ` : "at "}${clock}`;
 }
 
@@ -33,7 +34,10 @@ function drawAges() {
 
 function markChosenCards() {
   const chosen = chosenPositions();
-  cards().forEach((card, index) => (card.className = classesOf(data.positions[index], chosen)));
+  cards().forEach((card, index) => {
+    const classes = classesOf(data.positions[index], chosen);
+    if (card.className !== classes) card.className = classes;
+  });
 }
 
 function drawCard(list, position) {

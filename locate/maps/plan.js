@@ -4,8 +4,10 @@ const map = byId("map");
 const LONGEST_NAME = 24;
 const MOST_STREET_NAMES = 150;
 const MOST_POINTERS = 30;
+const MOST_LABELS = 150; // of phones: finding room for a thousand takes too long
 const SHADE = 0.2; // a contour's opacity, as in the style sheet
 const LETTER_WIDTH = 0.62; // of the font's size, near enough to keep labels apart
+const drawnBehind = new WeakMap(); // by position, since a live map keeps most of them
 const size = { width: 0, height: 0 };
 
 function toPixels([east, north]) {
@@ -44,18 +46,23 @@ function drawShape(position, chosen) {
       add(group, "path", { class: name === shaded ? name : `${name} summary`, d: pathOf(rings) });
     }
   }
+  if (!isChosen) drawnBehind.set(position, group);
+  return group;
 }
 
 function drawShapes() {
-  const [behind, inFront, chosen] = [emptied("others"), emptied("in-front"), chosenPositions()];
-  for (const { outline } of data.earlier) {
-    add(add(behind, "g", { class: "earlier" }), "polygon", { points: outline.join(" ") });
-  }
+  const [behind, inFront, chosen] = [byId("others"), emptied("in-front"), chosenPositions()];
+  const groups = data.earlier.map(
+    ({ outline }) => add(add(behind, "g", { class: "earlier" }), "polygon", { points: outline.join(" ") }).parentNode);
   if (data.track.length) add(inFront, "polyline", { class: "track", points: data.track.join(" ") });
   for (const curve of view.curves ? chosen[0]?.curves ?? [] : []) {
     add(inFront, "polyline", { class: "curve", points: curve.join(" ") });
   }
-  for (const position of data.positions) if (!position.reference) drawShape(position, chosen);
+  for (const position of data.positions.filter(({ reference }) => !reference)) {
+    if (chosen.includes(position)) drawShape(position, chosen);
+    else groups.push(drawnBehind.get(position) ?? drawShape(position, chosen));
+  }
+  arrange(behind, groups);
   const key = emptied("shades");
   chosen[0]?.contours.forEach(({ probability }, index, all) => {
     add(key, "i").style.opacity = 1 - (1 - SHADE) ** (all.length - index);
@@ -155,6 +162,7 @@ function drawMarks(room) {
     } else {
       at = drawPointer(group, at, room);
     }
+    if (!isChosen && !position.reference && labels.others.length >= MOST_LABELS) continue;
     const label = position.reference ? "reference" : position.label;
     labels[isChosen ? "chosen" : "others"].push([group, at, label, isChosen ? 17 : 14, isChosen]);
   }

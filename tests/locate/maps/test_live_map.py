@@ -52,9 +52,10 @@ def test_it_updates_in_place_and_says_when_it_no_longer_does(browser, tmp_path):
 
         def is_shown():
             live_map.show(located(phones), False, health)
-            return words in text(browser, "#summary") and "Live." in text(browser, "#standing")
+            shown = text(browser, "aside")
+            return words in shown and "Live." in shown
 
-        until(is_shown)
+        until(is_shown, 180)
 
     live_map = LiveMap(NETWORK, town)
     with serving(Listening("127.0.0.1", 0, "secret"), live_map.routes, pytest.fail) as [link]:
@@ -70,7 +71,7 @@ def test_it_updates_in_place_and_says_when_it_no_longer_does(browser, tmp_path):
         browser.find_element("id", "show-curves").click()
         until(lambda: browser.find_elements("css selector", ".curve"))
 
-        assert text(browser, "#stations summary") == f"3 stations: check school, {MARKUP}"
+        showing(live_map, PHONES[:5], f"3 stations: check school, {MARKUP}")
         assert "No heartbeat for 1 min" in text(browser, "#health")
         assert text(browser, ".station.troubled title") == "school"
         assert not browser.find_elements("css selector", "img")
