@@ -39,7 +39,7 @@ class Rig:
         self.commands, self.sights = bench.sink("commands", Transform), bench.sink("sights", SIGHT)
         self.sights.stalls, self.number, self.windows = 0.5, 0, {}
         bench.set(search=pack(SEARCH, {"hop": HOP, "hop_lags": HOP_LAGS}), o__ready=0)
-        bench.set(gate_level=GATE, threshold_level=THRESHOLD)
+        bench.set(gate_level=GATE, threshold_level=THRESHOLD, sparse=0)
         bench.set(bins__index=0, bins__branch=0, levelled__data=0)
         await bench.reset()
         return self
@@ -130,3 +130,13 @@ async def another_wave_is_beaten_only_by_a_rival(dut):
     assert await rig.reported(Window((2000, 0)), Window((401, 950))) == [0]
     assert await rig.reported(Window((950, 400)), Window((0, 2000))) == [0, 1]
     assert await rig.reported(Window((950, 401)), Window((0, 2000))) == [1]
+
+
+@bench_test
+async def a_sparse_window_that_stands_for_a_burst_yields_to_no_other(dut):
+    rig = await Rig().start(dut)
+    windows = Window((500, 0)), Window((900, 800)), Window((0, 2000))
+    for sparse, forwards, backwards in ((0, [2], [0]), (1, [1, 2], [0, 1])):
+        rig.bench.set(sparse=sparse)
+        assert await rig.reported(*windows) == forwards
+        assert await rig.reported(*reversed(windows)) == backwards
