@@ -34,5 +34,11 @@ endmodule
 _WIRE_PS = 900
 _ABC_SCRIPT = f"+&scorr;&sweep;&dc2;&dch,-f,-r;&if,-W,{_WIRE_PS};&mfs"  # otherwise Yosys's own
 
-PREPARATION = f"scratchpad -set abc9.script {_ABC_SCRIPT}\ntechmap -map {COMPARISON_FILE}"
+# Yosys heeds a memory's `no_rw_check` only in Verilog, where it finds the read register itself.
+PREPARATION = f"""\
+scratchpad -set abc9.script {_ABC_SCRIPT}
+techmap -map {COMPARISON_FILE}
+proc
+memory_collect a:no_rw_check
+setparam -set RD_COLLISION_X_MASK 1'b1 a:no_rw_check t:$mem_v2 %i"""
 OPTIONS = "-nowidelut"  # at that delay for a wire, ABC would spend far more area on wide LUTs

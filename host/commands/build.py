@@ -53,7 +53,7 @@ def build(
     search: SearchOption = None,
     max_rate: MaxRateOption = "30.72e6",
     clock: Annotated[
-        str | None, typer.Option(metavar="HZ", help="On an ECP5, another clock than 100 MHz.")
+        str | None, typer.Option(metavar="HZ", help="On an ECP5, another clock than the board's.")
     ] = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="On an ECP5, another placement.")
