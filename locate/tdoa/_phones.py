@@ -42,7 +42,6 @@ def phones(
     if ground.terrain is not OPEN:
         parts = [part for rows in parts for part in _parted(arrivals, rows, ground.power_gap_db)]
     parts += list(np.setdiff1d(np.arange(len(bursts)), full)[:, None])
-    found = _merged(replace(arrivals, noise_m2=kept_m2), occasions_ns, parts, ground.power_gap_db)
 
     crowded = np.array([burst.crowded for burst in bursts], bool)
     doubtful = np.array([not burst.sure for burst in bursts], bool)
@@ -51,6 +50,8 @@ def phones(
         by_chance = dropped.sum(axis=0) < _HABIT_SHARE * len(full)
         doubtful |= crowded
         doubtful[full] |= ~fit.consistent | dropped[:, by_chance].any(axis=1)
+    kept = replace(arrivals, noise_m2=kept_m2)
+    found = _merged(kept, occasions_ns, parts, ground.power_gap_db, doubtful)
     # A phone comes back, and a mismatch does not. That shows only in a log with retries.
     if any(len(phone.rows) >= _SETTLED_BURSTS for phone in found):
         found = [p for p in found if np.ptp(occasions_ns[p.rows]) > 0 or not doubtful[p.rows].all()]
@@ -74,17 +75,26 @@ def _parted(arrivals: Arrivals, rows: np.ndarray, power_gap_db: float) -> list[n
 
 
 def _merged(
-    arrivals: Arrivals, occasions_ns: np.ndarray, parts: list[np.ndarray], power_gap_db: float
+    arrivals: Arrivals,
+    occasions_ns: np.ndarray,
+    parts: list[np.ndarray],
+    power_gap_db: float,
+    doubtful: np.ndarray,
 ) -> list[FusedPhone]:
     """Joins the groups that differ only in which stations heard them, or at one station.
 
-    That station's noise is made infinite in `arrivals`.
+    That station's noise is made infinite in `arrivals`. A lone `doubtful` burst comes last, so that
+    a mismatch cannot draw a real phone's burst to itself.
     """
     book = PlaceBook(arrivals.heard.shape[1], grouping.MAX_PLACES, power_gap_db)
     heard = arrivals.heard
     members: list[list[int]] = []
     senders: dict[int, list[int]] = {}  # the places that sent in each occasion
-    for rows in sorted(parts, key=lambda rows: (-heard[rows].sum(), rows.min())):
+
+    def order(rows: np.ndarray) -> tuple[bool, int, int]:
+        return len(rows) == 1 and doubtful[rows[0]], -heard[rows].sum(), rows.min()
+
+    for rows in sorted(parts, key=order):
         one = arrivals[rows] if len(rows) == 1 else _averaged(arrivals, occasions_ns, rows).arrivals
         times_ns = occasions_ns[rows].tolist()
         barred = np.zeros(book.count, bool)

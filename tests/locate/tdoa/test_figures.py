@@ -86,6 +86,12 @@ def test_ten_phones_are_ten_positions(count):
     assert right == count
 
 
+def test_a_mismatch_takes_no_burst_from_a_real_phone():
+    scene = 162
+    phones = trials.scattered_phones(np.random.default_rng([4, scene]), 10)
+    assert len(trials.retry(FIVE, phones, 4000 + scene, miss=0.1)) == 10
+
+
 def test_one_late_station_of_seven():
     sites = ring(7)
     clean_m = rms(errors_m(best(run(sites, [PHONE] * TRIALS, seed=5).positions), PHONE))
