@@ -6,11 +6,11 @@ from collections.abc import Callable
 from prach.gateware.board.registers import COUNT_BITS, TICKS_PER_CLOCK
 from prach.host.board.clock import Pulse, SampleClock
 from prach.host.board.session import Session
-from prach.model.parameters import CLOCK_HZ, MAX_ROOTS
+from prach.model.parameters import CLOCK_HZ
 
 _FIRST_SAMPLES_S = 5.0
 _STOPPED_RADIO_S = 2.0
-_STOPPED_SIMULATION_S = 20.0  # a simulated radio waits while the detector takes all 838 roots
+_STOPPED_SIMULATION_S = 60.0  # a simulated radio waits for its detector, and for a busy computer
 # At half a period, a pulse would be given to the wrong second.
 _MOST_HOST_ERROR_PERIODS = 0.3
 # Pulses count as regular if the FPGA's own crystal finds them this near to a period apart.
@@ -41,7 +41,7 @@ class Timekeeper:
         self._fault: str | None = None
         self._count, self._still_s, self._polled_s = 0, 0.0, now_s()
         self._told_of_host_error = False
-        is_slow = session.board.samples_wait and session.board["search_roots"] > MAX_ROOTS
+        is_slow = session.board.samples_wait
         self._stopped_s = _STOPPED_SIMULATION_S if is_slow else _STOPPED_RADIO_S
         self.locked = self.radio_stopped = False
         self.steered_from = math.inf  # the sample at which the carrier was first corrected
