@@ -50,7 +50,9 @@ def longest_path_ns(folder: Path, top: str) -> float:
     # In the process that synthesised it, the netlist has lost its timing arcs.
     log = run_yosys(
         "read_verilog -lib -specify +/xilinx/cells_sim.v\n"
-        f"read_verilog net.v\nhierarchy -top {top}\nsta\n",
+        f"read_verilog net.v\nhierarchy -top {top}\n"
+        # Only what an input clocks is timed, and no arc leads through an MMCM.
+        "delete t:BUFG t:BUFR\nsetundef -undriven -expose\nsta\n",
         folder,
     )
     arrival = re.search(r"Latest arrival time in '.*' is (\d+)", log)
