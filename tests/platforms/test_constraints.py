@@ -16,7 +16,8 @@ def recorded(project, netlist, tools):
     return tools.commands()
 
 
-@pytest.mark.parametrize("link", ["uart", pytest.param("pcie", marks=pytest.mark.regression)])
+@pytest.mark.regression
+@pytest.mark.parametrize("link", ["uart", "pcie"])
 def test_the_whole_top_synthesises_and_keeps_what_the_constraints_name(link, projects, tools):
     project = projects(link)
     cells = synthesise(project.folder, project.sources, project.top)

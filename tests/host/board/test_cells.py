@@ -99,6 +99,7 @@ def noisy_subframes(cell, count):
     return quantise(100 * (np.tile(clean, count) + noise))
 
 
+@pytest.mark.regression
 def test_reports_that_come_very_late_keep_their_stamps(verilator):
     """Samples come 16 times too fast, so the detector falls over 64 subframes behind."""
     cell, first, notes = SHORT_CELL.replaced(prach_configuration_index=135), FrameTime(1020, 7), []

@@ -48,6 +48,7 @@ def check_like_detect(heard, detected, rate_hz=GRID.rate_hz):
         assert ours["snr_db"] == pytest.approx(theirs["snr_db"], abs=0.5)
 
 
+@pytest.mark.regression
 def test_radio_and_then_search(verilator, cell_file, start, prach, tmp_path):
     cell, recording = ("--cell", cell_file()), tmp_path / "air.sigmf-meta"
     phones = ("--phone", "44:500:6", "--phone", "9:1500:-4", "--rate", "3.84e6")

@@ -36,6 +36,6 @@ def test_the_core_the_header_and_the_svd_file_are_of_one_build(prach, tmp_path, 
 def test_a_bad_request_changes_no_file(arguments, cause, prach, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.v").write_text("kept")
-    run = prach("verilog", "a.v", *arguments)
+    run = prach("verilog", "a.v", *arguments, "--force")
     assert (run.status, cause in run.err) == (2, True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.v": "kept"}
