@@ -12,6 +12,7 @@ LOWEST_M, HIGHEST_M = -1000.0, 20_000.0
 WGS84 = Geod(ellps="WGS84")
 
 _GEOCENTRIC = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+_M_PER_FOOT = 0.3048
 
 
 class Place(NamedTuple):

@@ -2,14 +2,13 @@
 
 import configparser
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 
 from prach.host.cell_file import _libconfig
 from prach.host.cell_file._description import Description, Group, taken
 from prach.host.cell_file.cell_keys import Setting, whole_number
 from prach.host.cell_file.sib_conf import cell_from_sib
+from prach.host.files._errors import naming
 from prach.host.files.text_file import plain, read_text
 from prach.model.channel_numbers import usual_uplink_hz
 from prach.model.errors import InputError
@@ -27,7 +26,7 @@ def describe(text: str, folder: Path, limit_bytes: int) -> list[Description]:
         raise InputError(f"the PRACH is described in {sib_name}, which is not beside this file")
     blocks = whole_number("n_prb", n_prb)
     sib_text = plain(read_text(sib_path, limit_bytes=limit_bytes))
-    with _naming(sib_path):
+    with naming(sib_path):
         for key, value in cell_from_sib(sib_text, blocks).describe().items():
             base.put(key, value)
     rr_path, rr_name = _find(folder, options.get("enb_files", "rr_config"), "rr.conf")
@@ -37,7 +36,7 @@ def describe(text: str, folder: Path, limit_bytes: int) -> list[Description]:
         )
         return [_with_carrier(base, Group({}), options)]
     rr_text = plain(read_text(rr_path, limit_bytes=limit_bytes))
-    with _naming(rr_path):
+    with naming(rr_path):
         rr = _libconfig.parse(rr_text)
         cells = rr.members("cell_list")
         if not cells and rr.members("nr_cell_list"):
@@ -95,11 +94,3 @@ def _find(folder: Path, setting: Setting | None, default: str) -> tuple[Path | N
         except OSError:
             continue
     return None, f"{name[:200]!r}"
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error

@@ -12,7 +12,7 @@ import typer
 from prach.host import console
 
 if TYPE_CHECKING:
-    from prach.host.files.log_writer import _Recordable
+    from prach.host.records.stamp import _Recordable
 
 PublishOption = Annotated[
     str | None,

@@ -10,7 +10,7 @@ from itertools import chain, islice
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from prach.host.files._libraries import parsing
+from prach.host.files._errors import parsing
 from prach.host.files._place_columns import is_position_heading
 from prach.host.files._xml_tree import parse_xml
 from prach.host.files.text_file import _without_controls, decode

@@ -4,10 +4,8 @@ import re
 
 from prach.host.files.sheet_file import parse_decimal
 from prach.host.files.text_file import plain
-from prach.locate.geodesy import Place
+from prach.locate.geodesy import _M_PER_FOOT, Place
 from prach.model.errors import InputError
-
-M_PER_FOOT = 0.3048
 
 _FEET = re.compile(r"(.*?\d)\s?(?:ft|feet|')\.?", re.IGNORECASE)
 _PART = r"(\d+(?:[.,]\d+)?(?:E[+-]0?\d)?)"
@@ -35,7 +33,7 @@ def parse_degrees(cell: str, hemispheres: str) -> float:
 def parse_height(cell: str, decimal_mark: str | None = None) -> float:
     """In metres, from metres or from feet that are marked as such."""
     if feet := _FEET.fullmatch(plain(cell[:60]).strip()):
-        return parse_decimal(feet[1], decimal_mark) * M_PER_FOOT
+        return parse_decimal(feet[1], decimal_mark) * _M_PER_FOOT
     return parse_decimal(cell, decimal_mark, "m")
 
 

@@ -3,21 +3,17 @@
 import codecs
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
-from typing import Protocol
 
 from prach.host.records.detection import FORMAT_VERSION
+from prach.host.records.stamp import _Recordable
 from prach.model.errors import InputError
 
 _RECORD_START = b'{"format_version"'
 _LONGEST_LINE_BYTES = 1 << 16
-
-
-class _Recordable(Protocol):
-    def to_record(self) -> Mapping[str, object]: ...
 
 
 @contextmanager

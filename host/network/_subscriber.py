@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 
 from prach.host.files._json_lines import parse_line
 from prach.host.files.log_file import logged
-from prach.host.files.log_writer import _Recordable, open_log
+from prach.host.files.log_writer import open_log
 from prach.host.network import _messages as messages
 from prach.host.network._address import Address
 from prach.host.network._connection import Connection
 from prach.host.network._messages import Message, topic_of
 from prach.host.records.detection import FORMAT_VERSION
+from prach.host.records.stamp import _Recordable
 from prach.model.errors import InputError
 
 MOST_LOGS = 10_000

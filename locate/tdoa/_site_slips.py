@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from prach.locate.geodesy import Place
+from prach.locate.geodesy import _M_PER_FOOT, Place
 from prach.locate.sites import Network
 from prach.locate.tdoa._arrivals import Arrivals
 from prach.locate.tdoa.matching import match
@@ -24,7 +24,7 @@ _SLIPS: dict[str, Callable[[Place], Place]] = {
         lambda place: Place(place.lon, place.lat, place.height_m)
     ),
     "their heights were in feet: if they are, call the column height_ft": (
-        lambda place: place._replace(height_m=0.3048 * place.height_m)
+        lambda place: place._replace(height_m=_M_PER_FOOT * place.height_m)
     ),
 }
 

@@ -1,9 +1,21 @@
-"""Calls into other people's parsers."""
+"""Turns what goes wrong in reading a file into an error that names the file or the cause."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from prach.model.errors import InputError
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Puts the file's name before each input error, and makes one of each system error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
 
 
 @contextmanager
