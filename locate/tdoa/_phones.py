@@ -50,12 +50,18 @@ def phones(
         by_chance = dropped.sum(axis=0) < _HABIT_SHARE * len(full)
         doubtful |= crowded
         doubtful[full] |= ~fit.consistent | dropped[:, by_chance].any(axis=1)
+    parts = [part for rows in parts for part in _unless_doubted(rows, doubtful)]
     kept = replace(arrivals, noise_m2=kept_m2)
     found = _merged(kept, occasions_ns, parts, ground.power_gap_db, doubtful)
     # A phone comes back, and a mismatch does not. That shows only in a log with retries.
     if any(len(phone.rows) >= _SETTLED_BURSTS for phone in found):
         found = [p for p in found if np.ptp(occasions_ns[p.rows]) > 0 or not doubtful[p.rows].all()]
     return sorted(found, key=lambda phone: phone.rows[0])
+
+
+def _unless_doubted(rows: np.ndarray, doubtful: np.ndarray) -> list[np.ndarray]:
+    """A small group may have formed round a mismatch. Its bursts then seek their places singly."""
+    return list(rows[:, None]) if len(rows) < _SETTLED_BURSTS and doubtful[rows].any() else [rows]
 
 
 def _parted(arrivals: Arrivals, rows: np.ndarray, power_gap_db: float) -> list[np.ndarray]:
