@@ -72,6 +72,10 @@ REFERENCE_WIDTHS_BINS = (96, 108, 120, 144)
 GUARD_BINS = 2
 # With more of the band's power than this they are not empty, in a burst whose width is sure.
 FILLED_GUARD_SHARE = 0.6
+# A wider chirp is tried this far beyond either edge. A true preamble then fits it 1.3 dB worse.
+RIVAL_EXTRA_BINS = 48
+# Its trial rates differ by this phase at its ends, so the nearest loses next to no power.
+RIVAL_STEP_RAD = 1.0
 # Reference signals last for one data symbol of 71 µs, as the shortest preambles do.
 LONGEST_REFERENCE_S = 85e-6
 

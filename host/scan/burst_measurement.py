@@ -174,7 +174,7 @@ def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> Measu
         is_brief = (late.likely[0] - early.likely[-1]) * view.point_s < tuning.LONGEST_REFERENCE_S
         if width_nats < tuning.DECISIVE_GAIN_NATS * is_brief:
             return None
-        if is_brief and _fills_guard(view, flat, lowest):
+        if is_brief and (_fills_guard(view, flat, lowest) or _chirp_runs_on(view, flat, lowest)):
             return None
 
     chip = symbol / length
@@ -214,6 +214,23 @@ def _fills_guard(view: _View, flat: np.ndarray, lowest: int) -> bool:
         for first in (lowest - guard, lowest + view.length)
     )
     return bool(max(sides) > tuning.FILLED_GUARD_SHARE * powers[view.band(lowest)].mean())
+
+
+def _chirp_runs_on(view: _View, flat: np.ndarray, lowest: int) -> bool:
+    """Whether a wider chirp explains more than the root does. Noise can empty a narrow guard."""
+    own = view.strongest(flat * view.band(lowest))[1] / view.length
+    width = view.length + tuning.RIVAL_EXTRA_BINS
+    offsets = np.arange(width) - width / 2
+    most = np.pi / (2 * view.length)  # half way to the next root's rate
+    rates = np.arange(-most, most, tuning.RIVAL_STEP_RAD / offsets[0] ** 2)
+    chirps = np.exp(1j * np.outer(rates, offsets**2))
+    padded = np.pad(flat, tuning.RIVAL_EXTRA_BINS)
+    first = lowest - int(view.bins[0])
+    rival = max(
+        np.abs(scipy.fft.fft(chirps * padded[at : at + width], len(flat) * 2)).max() ** 2 / width
+        for at in (first, first + tuning.RIVAL_EXTRA_BINS)
+    )
+    return bool(rival > own)
 
 
 def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bool, float]:

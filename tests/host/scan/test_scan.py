@@ -115,6 +115,12 @@ def test_a_sounding_signal_is_no_preamble(blocks, snr_db, rng):
     assert list(scan_recording(sounding(rng, blocks, 7.68e6, snr_db))) == []
 
 
+@pytest.mark.parametrize("seed", [7, 54])
+def test_nor_is_a_part_of_a_wide_one_whose_guards_look_empty(seed):
+    rng = np.random.default_rng([16, seed])
+    assert list(scan_recording(sounding(rng, 96, 30.72e6, rng.uniform(2, 14)))) == []
+
+
 @pytest.mark.regression
 def test_no_sounding_signal_of_many_is_a_preamble():
     rng = np.random.default_rng(1601)
