@@ -55,7 +55,9 @@ def test_every_format(name, engine, antennas, rng):
     assert_each_once(cell, [weak, strong], found)
     assert (found[1].preamble, found[1].sfn, found[1].subframe) == (50, None, None)
     assert found[1].arrival_s == pytest.approx(strong.arrival_s, abs=0.02 * cell.format.chip_s)
-    assert found[1].snr_db == pytest.approx(air.snr_db(air.lowest_grid(cell), 45), abs=1)
+    noise_sigma_db = 10 / np.log(10) / cell.format.length**0.5  # it is measured on that many bins
+    snr_db = air.snr_db(air.lowest_grid(cell), 45)
+    assert found[1].snr_db == pytest.approx(snr_db, abs=max(1, 4 * noise_sigma_db))
     assert abs(air.lag_error_s(cell, weak, found[0])) < 5 * found[0].sigma_s
 
 
