@@ -86,8 +86,8 @@ def test_ten_phones_are_ten_positions(count):
     assert right == count
 
 
-def test_a_mismatch_takes_no_burst_from_a_real_phone():
-    scene = 162
+@pytest.mark.parametrize("scene", [162, 164])
+def test_a_mismatch_takes_no_burst_from_a_real_phone(scene):
     phones = trials.scattered_phones(np.random.default_rng([4, scene]), 10)
     assert len(trials.retry(FIVE, phones, 4000 + scene, miss=0.1)) == 10
 
