@@ -217,20 +217,19 @@ def _fills_guard(view: _View, flat: np.ndarray, lowest: int) -> bool:
 
 
 def _chirp_runs_on(view: _View, flat: np.ndarray, lowest: int) -> bool:
-    """Whether a wider chirp explains more than the root does. Noise can empty a narrow guard."""
-    own = view.strongest(flat * view.band(lowest))[1] / view.length
-    width = view.length + tuning.RIVAL_EXTRA_BINS
-    offsets = np.arange(width) - width / 2
-    most = np.pi / (2 * view.length)  # half way to the next root's rate
-    rates = np.arange(-most, most, tuning.RIVAL_STEP_RAD / offsets[0] ** 2)
-    chirps = np.exp(1j * np.outer(rates, offsets**2))
-    padded = np.pad(flat, tuning.RIVAL_EXTRA_BINS)
-    first = lowest - int(view.bins[0])
-    rival = max(
-        np.abs(scipy.fft.fft(chirps * padded[at : at + width], len(flat) * 2)).max() ** 2 / width
-        for at in (first, first + tuning.RIVAL_EXTRA_BINS)
-    )
-    return bool(rival > own)
+    """Whether the best chirp gains by running past the band. Noise can empty a narrow guard."""
+    extra, first = tuning.RIVAL_EXTRA_BINS, lowest - int(view.bins[0])
+    padded = np.pad(flat, extra)
+
+    def explained(start: int, width: int) -> float:
+        squares = (np.arange(width) - width / 2) ** 2
+        most = np.pi / (2 * view.length)  # half way to the next root's rate
+        rates = np.arange(-most, most, tuning.RIVAL_STEP_RAD / squares[0])
+        dechirped = np.exp(1j * np.outer(rates, squares)) * padded[extra + start :][:width]
+        return np.abs(scipy.fft.fft(dechirped, 2 * view.symbol)).max() ** 2 / width
+
+    wider = max(explained(start, view.length + extra) for start in (first - extra, first))
+    return bool(wider > explained(first, view.length))
 
 
 def _occupied(view: _View, flat: np.ndarray, lowest: int) -> tuple[int, bool, bool, float]:
