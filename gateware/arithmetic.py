@@ -3,7 +3,8 @@
 import functools
 import math
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
@@ -36,12 +37,44 @@ def unit_vector(turns: float) -> tuple[int, int]:
     return round(one * math.cos(math.tau * turns)), round(one * math.sin(math.tau * turns))
 
 
+class _Factor(NamedTuple):
+    """An operand on both sides of its register, so that a multiplier's own can replace that."""
+
+    early: Value
+    held: Value
+
+    @classmethod
+    def of(cls, m: Module, value: Value) -> "_Factor":
+        return cls(value, delayed(m, value))
+
+    def cut(self, part: Callable[[Value], Value]) -> "_Factor":
+        return _Factor(part(self.early), part(self.held))
+
+    def below(self, bit: int) -> "_Factor":
+        return self.cut(lambda value: value[:bit])
+
+    def signed_from(self, bit: int) -> "_Factor":
+        return self.cut(lambda value: value[bit:].as_signed())
+
+
+def _product(m: Module, platform: Any, a: _Factor, b: _Factor) -> Value:
+    """A clock after `held`. A platform may offer a multiplier that holds its operands itself."""
+    offer = getattr(platform, "held_product", None)
+    own = offer(m, a.early, b.early) if offer else None
+    return delayed(m, a.held * b.held if own is None else own)
+
+
+def narrow_product(m: Module, platform: Any, a: Value, b: Value) -> Value:
+    """For operands that fit one multiplier. Takes two clocks."""
+    return _product(m, platform, _Factor.of(m, a), _Factor.of(m, b))
+
+
 def unit_product(m: Module, platform: Any, number: Any, unit: Any, bits: int) -> Any:
     """`number` times a unit vector, rounded once. The number's magnitude must fit `bits`."""
-    a, b = (delayed(m, part) for part in parts(number))
-    c, d = (delayed(m, part) for part in parts(unit))
+    a, b = (_Factor.of(m, part) for part in parts(number))
+    c, d = (_Factor.of(m, part) for part in parts(unit))
     # Yosys moves a sum into a DSP block, but not a difference.
-    minus_d = delayed(m, (-unit.im)[: len(d)].as_signed())
+    minus_d = _Factor.of(m, (-unit.im)[: len(unit.im)].as_signed())
     product = Signal(complex_layout(bits), reset_less=True)
     for part, factors in ((product.re, [(a, c), (b, minus_d)]), (product.im, [(a, d), (b, c)])):
         m.d.sync += part.eq(round_even(_sum_of_products(m, platform, *factors), UNIT_FRACTION_BITS))
@@ -50,13 +83,13 @@ def unit_product(m: Module, platform: Any, number: Any, unit: Any, bits: int) ->
 
 def squared_magnitude(m: Module, platform: Any, number: Any) -> Value:
     """re² + im², exact and unsigned, `SQUARED_MAGNITUDE_LATENCY` clocks later."""
-    re, im = (delayed(m, part) for part in parts(number))
-    split = max(0, len(re) - _NARROW_PORT_BITS)
-    total = _sum_of_products(m, platform, *((x, x[split:].as_signed()) for x in (re, im)))
+    re, im = (_Factor.of(m, part) for part in parts(number))
+    split = max(0, len(re.held) - _NARROW_PORT_BITS)
+    total = _sum_of_products(m, platform, *((x, x.signed_from(split)) for x in (re, im)))
     if split:
-        rest = _sum_of_products(m, platform, *((x, x[:split]) for x in (re, im)))
+        rest = _sum_of_products(m, platform, *((x, x.below(split)) for x in (re, im)))
         total = total.shift_left(split) + rest
-    return delayed(m, total[: 2 * len(re)])
+    return delayed(m, total[: 2 * len(re.held)])
 
 
 def times_constant(value: Value, factor: int) -> Value:
@@ -65,24 +98,27 @@ def times_constant(value: Value, factor: int) -> Value:
     return functools.reduce(operator.add, terms)
 
 
-def wide_product(m: Module, wide: Value, narrow: Value) -> Value:
+def wide_product(m: Module, wide: Value, narrow: Value, platform: Any = None) -> Value:
     """Unsigned, of up to 41 × 17 bits. Left to synthesis, its two halves would share a clock."""
-    split = _NARROW_PORT_BITS - 1
-    narrow = delayed(m, narrow)
-    low, high = (delayed(m, delayed(m, part) * narrow, 2) for part in (wide[:split], wide[split:]))
+    split = getattr(platform, "multiplier_bits", _NARROW_PORT_BITS - 1)
+    shared = _Factor.of(m, narrow)
+    low, high = (
+        delayed(m, _product(m, platform, _Factor.of(m, part), shared))
+        for part in (wide[:split], wide[split:])
+    )
     return delayed(m, Cat(low[:split], high + low[split:])[: len(wide) + len(narrow)])
 
 
-def _sum_of_products(m: Module, platform: Any, *factors: tuple[Value, Value]) -> Value:
+def _sum_of_products(m: Module, platform: Any, *factors: tuple[_Factor, _Factor]) -> Value:
     """Takes two clocks. The first of each pair of factors may be the wider."""
     port_bits = getattr(platform, "multiplier_bits", _WIDE_PORT_BITS)
     terms = []
     for wide, narrow in factors:
         # Left to synthesis, the parts of a product too wide for its multiplier share one clock.
-        split = max(0, len(wide) - port_bits)
-        terms.append(delayed(m, wide[split:].as_signed() * narrow).shift_left(split))
+        split = max(0, len(wide.held) - port_bits)
+        terms.append(_product(m, platform, wide.signed_from(split), narrow).shift_left(split))
         if split:
-            terms.append(delayed(m, wide[:split] * narrow))
+            terms.append(_product(m, platform, wide.below(split), narrow))
     return delayed(m, functools.reduce(operator.add, terms))
 
 

@@ -8,7 +8,12 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from prach.gateware.arithmetic import WIDE_PRODUCT_LATENCY, magnitude_bits, wide_product
+from prach.gateware.arithmetic import (
+    WIDE_PRODUCT_LATENCY,
+    magnitude_bits,
+    narrow_product,
+    wide_product,
+)
 from prach.gateware.delay_lines import delayed, delayed_flag, read_table, reduce_tree, tree_depth
 from prach.gateware.layouts import (
     INDEX,
@@ -63,7 +68,7 @@ class BandExtractor(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         beat = self.i.p
-        terms = self._twisted(m)
+        terms = self._twisted(m, platform)
         arrival = _PHASE_LATENCY + Rotator.latency + tree_depth(self._lanes)
         term_parts = [
             reduce_tree(m, lanes, operator.add) for lanes in zip(*map(parts, terms), strict=True)
@@ -101,7 +106,7 @@ class BandExtractor(wiring.Component):
             m.d.sync += self.o.p.eq(self.o.p | magnitude_bits(total.re) | magnitude_bits(total.im))
         return m
 
-    def _twisted(self, m: Module) -> list[Any]:
+    def _twisted(self, m: Module, platform: Any) -> list[Any]:
         beat, passes = self.i.p, self.settings.passes
         # A single pass is number 0, which needs no twist.
         reciprocals = [
@@ -110,13 +115,13 @@ class BandExtractor(wiring.Component):
         ]
         reciprocal = read_table(m, TWIST_BITS, reciprocals, passes)
         index = delayed(m, beat.index, _PHASE_LATENCY - 2)
-        index = delayed(m, (index << self.settings.spread)[: len(index) + MAX_SPREAD])
+        index = (index << self.settings.spread)[: len(index) + MAX_SPREAD]
         phase_bits = TWIST_BITS - TWIST_SHIFT + INDEX[-1].bit_length()
         terms = []
         for lane in range(self._lanes):
             number = (beat.round.number * self._lanes | lane)[: len(passes)]
-            per_bin = delayed(m, wide_product(m, reciprocal, number)[TWIST_SHIFT:TWIST_BITS])
-            phase = delayed(m, per_bin * index)
+            per_bin = wide_product(m, reciprocal, number, platform)[TWIST_SHIFT:TWIST_BITS]
+            phase = narrow_product(m, platform, per_bin, index)
             # The transform's output keeps a spare bit, so rotating it cannot overflow.
             m.submodules[f"rotator_{lane}"] = rotator = Rotator(SPECTRUM_BITS, SPECTRUM_BITS)
             m.d.comb += [

@@ -135,7 +135,8 @@ class Leveller(wiring.Component):
             with m.If(power > strongest):
                 m.d.sync += strongest.eq(power)
 
-        headroom = self._headroom(m, spread)
+        zeros = self._leading_zeros(m, spread)
+        headroom, misscaled = delayed(m, zeros), delayed(m, zeros != result.exponent)
         shares = (mean[SHORT_TONE_SHARE_SHIFT:], mean[TONE_SHARE_SHIFT:])
         tone_level = delayed(m, Mux(self.settings.short, *shares))
         has_tone = delayed(m, strongest > tone_level)
@@ -152,7 +153,7 @@ class Leveller(wiring.Component):
         out_of_sweeps = settled & (sweep == LEVEL_SWEEPS - 1)
         with m.If(out_of_sweeps):
             m.d.sync += self.o.valid.eq(1)
-        with m.Elif(started | settled & (headroom != result.exponent)):
+        with m.Elif(started | settled & misscaled):
             m.d.sync += [result.exponent.eq(headroom), limit.eq(-1), again.eq(1)]
         with m.Elif(settled & has_tone):
             m.d.sync += [limit.eq(tone_level), again.eq(1)]
@@ -190,9 +191,9 @@ class Leveller(wiring.Component):
         return word, delayed(m, Cat(overflows).any())
 
     @staticmethod
-    def _headroom(m: Module, spread: Any) -> Any:
-        """The leading zeros, in two clocks: first one-hot, and then as a number."""
+    def _leading_zeros(m: Module, spread: Any) -> Any:
+        """Their count a clock later, from a register that marks the first one."""
         marked, counts = Cat(spread[::-1], 1), range(SPREAD_BITS + 1)
         first = delayed(m, Cat(marked[n] & (marked[:n] == 0) if n else marked[0] for n in counts))
         bits = range(SPREAD_BITS.bit_length())
-        return delayed(m, Cat(Cat(first[n] for n in counts if n >> b & 1).any() for b in bits))
+        return Cat(Cat(first[n] for n in counts if n >> b & 1).any() for b in bits)

@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from prach.gateware.arithmetic import divide
+from prach.gateware.arithmetic import divide, narrow_product
 from prach.gateware.delay_lines import delayed, delayed_flag
 from prach.gateware.layouts import (
     CANDIDATE,
@@ -63,8 +63,9 @@ class PeakTimer(wiring.Component):
         candidate = self.i.p
         before_end = self._before_end(m)
         shift = divide(m, before_end, self.settings.window_chips, _CHIP_BITS)
-        slot = delayed(m, candidate.slot, self.latency - 3)
-        preamble = delayed(m, delayed(m, slot * self.settings.shifts_per_root) + shift)
+        slot = delayed(m, candidate.slot, self.latency - 4)
+        first_of_root = narrow_product(m, platform, slot, self.settings.shifts_per_root)
+        preamble = delayed(m, first_of_root + shift)
         in_window = delayed(m, shift < self.settings.shifts_per_root) & (preamble < PREAMBLE_COUNT)
         if self._all_formats:
             restricted = self.settings.image_reach.any()

@@ -121,7 +121,7 @@ class Planner(wiring.Component):
         m = Module()
         settings, lanes = self.settings, self._build.lanes
         progress = _Progress(m, self._build, settings, self.i.p.transform, self.search)
-        column_step = wide_product(m, settings.mix_step, settings.passes)
+        column_step = wide_product(m, settings.mix_step, settings.passes, platform)
         ramp, ramp_clocks = self._ramp(m, progress, column_step)
         next_offset = self._after_symbol(m, progress.symbol_offset, settings.passes)
         next_phase = self._after_symbol(m, progress.symbol_phase, column_step)

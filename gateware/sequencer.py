@@ -73,8 +73,8 @@ class Sequencer(wiring.Component):
         settings, header, hit = self.settings, self.o.p, self.hits.p
         occasion = self.i.p.occasion
         m.d.comb += [
-            self.gate_level.eq(_times(m, header.noise, settings.gate)),
-            self.threshold_level.eq(_times(m, header.noise, settings.threshold)),
+            self.gate_level.eq(_times(m, platform, header.noise, settings.gate)),
+            self.threshold_level.eq(_times(m, platform, header.noise, settings.threshold)),
         ]
         m.d.sync += [
             header.magic.eq(REPORT_MAGIC),
@@ -168,7 +168,7 @@ class Sequencer(wiring.Component):
         pass
 
 
-def _times(m: Module, noise: Value, ratio: Value) -> Value:
+def _times(m: Module, platform: Any, noise: Value, ratio: Value) -> Value:
     """A level that no power can pass stands in for a product too large to hold."""
-    level = wide_product(m, noise, ratio)[THRESHOLD_FRACTION_BITS:]
+    level = wide_product(m, noise, ratio, platform)[THRESHOLD_FRACTION_BITS:]
     return delayed(m, Mux(level[POWER.width :].any(), -1, level)[: POWER.width])

@@ -12,10 +12,9 @@ from amaranth import Elaboratable
 from prach.gateware.board.protocol import BAUD
 from prach.model.errors import InputError
 from prach.model.parameters import DEFAULT_BUILD, Build
-from prach.platforms import _ecp5_synthesis
+from prach.platforms import _ecp5_multipliers, _ecp5_synthesis
 from prach.platforms._ecp5_clocks import Ecp5Clocks, pll_dividers
 from prach.platforms._replay_top import ReplayTop
-from prach.platforms.ecp5 import Ecp5Fabric
 from prach.platforms.flow import Flow
 from prach.platforms.project import Project, make_folder, store_files
 from prach.platforms.replay_boards import ReplayBoard
@@ -64,7 +63,7 @@ def write_replay_project(
     if clock_hz is None:
         clock_hz = board.clock_hz or platform.default_clk_frequency
     if getattr(platform, "family", "") == "ecp5" and platform.toolchain == "Trellis":
-        platform.multiplier_bits = Ecp5Fabric.multiplier_bits
+        _ecp5_multipliers.offer_to(platform)
         platform.add_file(_ecp5_synthesis.COMPARISON_FILE, _ecp5_synthesis.COMPARISON_MAP)
         clocks, options = _ecp5_clocks(platform, clock_hz), _ecp5_options(board, clock_hz, seed)
         programs = {name: os.environ.get(name) or _program(*it) for name, it in _ECP5_TOOLS.items()}

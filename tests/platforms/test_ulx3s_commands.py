@@ -12,11 +12,12 @@ from prach.host.board.simulated import compiled
 from prach.host.board.simulated.simulated_board import SimulatedBoard
 from prach.host.board.simulated.terminal import open_terminal, serve
 from prach.model.parameters import Build
+from prach.platforms import _ecp5_multipliers
 from prach.platforms._ecp5_clocks import Ecp5Clocks, pll_dividers
 from prach.platforms._replay_top import ReplayTop
-from prach.platforms.ecp5 import Ecp5Fabric
 from prach.platforms.replay_boards import REPLAY_BOARDS
 from tests.host.board.conftest import Recorded
+from tests.platforms.ecp5_multiplier import MULTIPLIER_MODEL
 
 BOARD = REPLAY_BOARDS["ulx3s_85f"]
 
@@ -29,7 +30,7 @@ class OnItsPins(wiring.Component):
 
     def elaborate(self, _):
         platform = BOARD.platform()
-        platform.multiplier_bits = Ecp5Fabric.multiplier_bits
+        _ecp5_multipliers.offer_to(platform)
         clocks = Ecp5Clocks(pll_dividers(platform.default_clk_frequency, BOARD.clock_hz))
         return Fragment.get(ReplayTop(BOARD, Build(), compiled.BIT_CLOCKS, clocks), platform)
 
@@ -41,7 +42,7 @@ def port(verilator, tmp_path, monkeypatch):
         make(tmp_path / kind)
         return tmp_path / kind
 
-    surroundings = Path(__file__).with_name("ulx3s_pins.v").read_text()
+    surroundings = Path(__file__).with_name("ulx3s_pins.v").read_text() + MULTIPLIER_MODEL
     monkeypatch.setattr(compiled, "cached_folder", uncached)
     monkeypatch.setattr(compiled, "Receiver", lambda *_, **__: OnItsPins())
     monkeypatch.setattr(compiled, "convert", lambda top, _: convert(top, BOARD.top) + surroundings)
