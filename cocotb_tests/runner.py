@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from unittest import mock
 
+from cocotb_tests.collisions import with_unknown_collisions
 from prach.host.engines.cache import cached_folder
 from prach.host.engines.simulators import VERILATOR_WAIVERS, verilator_root, verilator_runtime
 
@@ -33,6 +34,7 @@ def run(simulator, module, design, *, top="dut", optimise=False, platform=None, 
     folder.mkdir(parents=True, exist_ok=True)
     source = folder / f"{top}.v"
     text = design.read_text() if isinstance(design, Path) else convert(design, top, WAVES, platform)
+    text = with_unknown_collisions(text)
     if not source.exists() or source.read_text() != text:  # an untouched file is not rebuilt
         source.write_text(text)
 

@@ -101,7 +101,7 @@ class Leveller(wiring.Component):
         re, im = parts(self.band.data)
         size = delayed(m, magnitude_bits(re) | magnitude_bits(im), _SCALE_LATENCY + _WEIGH_LATENCY)
 
-        m.submodules.words = words = Memory(shape=WORD, depth=depth, init=[])
+        m.submodules.words = words = Memory(shape=WORD, depth=depth, init=[], attrs=NO_COLLISIONS)
         m.submodules.tones = tones = Memory(shape=1, depth=depth, init=[], attrs=NO_COLLISIONS)
         word_writer, word_reader = words.write_port(), words.read_port()
         tone_writer, tone_reader = tones.write_port(), tones.read_port()

@@ -9,7 +9,7 @@ from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from prach.gateware.delay_lines import delayed, delayed_flag, tree_depth
+from prach.gateware.delay_lines import NO_COLLISIONS, delayed, delayed_flag, tree_depth
 from prach.gateware.layouts import (
     OCCASION,
     SAMPLE,
@@ -211,7 +211,7 @@ class SequenceBuffer(wiring.Component):
         outputs = []
         for segment, first in enumerate(range(0, self._rows, _SEGMENT_WORDS)):
             depth = min(_SEGMENT_WORDS, self._rows - first)
-            memory = Memory(shape=samples.shape().size, depth=depth, init=[])
+            memory = Memory(shape=samples.shape().size, depth=depth, init=[], attrs=NO_COLLISIONS)
             m.submodules += memory
             writer, reader = memory.write_port(), memory.read_port()
             m.d.comb += [

@@ -24,7 +24,7 @@ def _held_product(m: Module, a: Value, b: Value) -> Value | None:
     shape = (a * b).shape()
     # As Yosys does, a product of mixed signs is made a signed one.
     widths = [len(each) + (shape.signed and not each.shape().signed) for each in (a, b)]
-    if max(widths) > _PORT_BITS or min(len(a), len(b)) < 2:
+    if max(widths) > _PORT_BITS or min(widths) < 2:
         return None
     pins: dict[str, Any] = {}
     for name, operand in (("A", a), ("B", b)):

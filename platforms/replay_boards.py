@@ -42,7 +42,7 @@ _BOARDS = (
         "ulx3s_85f",
         ULX3S_85F_Platform,
         loader_name="ulx3s",
-        clock_hz=80e6,  # 100 MHz is missed between the fabric and its RAMs and multipliers
+        clock_hz=100e6,
         # GP0. Pulled down, so that an open pin gives no pulses.
         pps=Resource(
             "pps",

@@ -22,7 +22,7 @@ from prach.platforms.vivado import timing_check
 
 _MOST_BAUD_ERROR = 0.02  # of about 5% that a UART stands, which both ends share
 _MOST_SEED = 2**31 - 1
-_PLACER_OPTIONS = "--placer-heap-timingweight 30"
+_PLACER_OPTIONS = "--placer-heap-timingweight 30 --tmg-ripup"  # the last reroutes failing paths
 
 # The variables by which Amaranth's script finds each tool, and the package and program from PyPI.
 _ECP5_TOOLS = {

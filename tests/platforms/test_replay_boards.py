@@ -28,7 +28,7 @@ TOP = "prach_ulx3s_85f"
 ECP5_TOOLS = {"YOSYS": "yosys", "NEXTPNR_ECP5": "nextpnr-ecp5", "ECPPACK": "ecppack"}
 CELLS = ("TRELLIS_COMB", "TRELLIS_FF", "MULT18X18D", "DP16KD")
 REPORT = {
-    "fmax": {"clk": {"achieved": 107.26, "constraint": 80}},
+    "fmax": {"clk": {"achieved": 107.26, "constraint": 100}},
     "utilization": {cell: {"used": 1234, "available": 5678} for cell in CELLS},
 }
 
@@ -81,12 +81,12 @@ def test_three_tools_make_the_bitstream_and_a_fourth_loads_it(prach, ecp5_tools,
     folder = tmp_path / AWKWARD_NAME
     run = prach("build", folder, *ULX3S)
     assert (run.status, run.out) == (0, "")
-    assert "Timing is met at 80 MHz: the design reaches 107.3 MHz" in run.err
+    assert "Timing is met at 100 MHz: the design reaches 107.3 MHz" in run.err
     assert run.err.splitlines()[-1] == f"Wrote {folder / TOP}.bit"
     commands = {name: " ".join(arguments) for name, *arguments in ecp5_tools.commands()}
     assert list(commands) == list(ECP5_TOOLS.values())
     assert "--85k --package CABGA381 --speed 6" in commands["nextpnr-ecp5"]
-    assert "--freq 80 " in commands["nextpnr-ecp5"]
+    assert "--freq 100 " in commands["nextpnr-ecp5"]
     assert "allow" not in commands["nextpnr-ecp5"]
 
     assert "openFPGALoader is not on the PATH" in prach("program", folder).err
@@ -144,9 +144,9 @@ def test_the_tools_from_pypi_are_found_off_the_path(tools, receivers, tmp_path, 
 @pytest.mark.parametrize(
     ("arguments", "build", "bit_clocks"),
     [
-        ([], Build(lanes=1), 87),
+        ([], Build(lanes=1), 109),
         (["--lanes", 8, "--clock", "50 MHz"], Build(lanes=8), 54),
-        (["--max-rate", "7.68e6", "--all-formats"], Build(6, all_formats=True), 87),
+        (["--max-rate", "7.68e6", "--all-formats"], Build(6, all_formats=True), 109),
     ],
 )
 def test_the_options_reach_the_receiver(arguments, build, bit_clocks, prach, receivers, tmp_path):
@@ -253,7 +253,7 @@ def test_the_real_tools_refuse_a_clock_that_is_too_fast(prach, receivers, tmp_pa
     assert prach("build", tmp_path, *ULX3S).status == 0
     monkeypatch.setattr("prach.platforms._replay_top.Receiver", lambda *_, **__: Slow())
     run = prach("build", tmp_path, *ULX3S)
-    assert (run.status, "FAIL at 80.00 MHz" in run.err) == (2, True)
+    assert (run.status, "FAIL at 100.00 MHz" in run.err) == (2, True)
     assert list(tmp_path.glob("*.bit")) == []
 
 
@@ -264,7 +264,7 @@ def test_the_ulx3s_bitstream_meets_its_clock(prach, tmp_path):
     assert run.status == 0
     report = json.loads((tmp_path / f"{TOP}_report.json").read_text())
     (clock,) = report["fmax"].values()
-    assert clock["achieved"] >= clock["constraint"] == pytest.approx(80)
+    assert clock["achieved"] >= clock["constraint"] == pytest.approx(100)
     assert report["utilization"]["MULT18X18D"]["used"] > 40  # the detector is in it
     bitstream = (tmp_path / f"{TOP}.bit").read_bytes()
     assert b"LFE5U-85F-6CABGA381" in bitstream[:100]

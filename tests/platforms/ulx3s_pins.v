@@ -17,7 +17,7 @@ module EHXPLLL #(parameter CLKI_DIV = 1, CLKFB_DIV = 1, CLKOP_DIV = 1, CLKOP_CPH
                  CLKOP_FPHASE = 0, CLKOP_ENABLE = "", FEEDBK_PATH = "")
                 (input CLKI, CLKFB, RST, STDBY, PHASESEL0, PHASESEL1, PHASEDIR, PHASESTEP,
                  PHASELOADREG, PLLWAKESYNC, ENCLKOP, output CLKOP, LOCK);
-  assign CLKOP = CLKI & 25 * CLKFB_DIV == 80 * CLKI_DIV, LOCK = ~RST & ~STDBY;
+  assign CLKOP = CLKI & 25 * CLKFB_DIV == 100 * CLKI_DIV, LOCK = ~RST & ~STDBY;
 endmodule
 
 module prach_receiver (
