@@ -46,7 +46,7 @@ def random_bursts(rng, cells, count, gap_sequences=2.0):
             preamble=int(rng.integers(64)),
             energy_db=(62, 19, 30, 17, 45)[n % 5],
             resource=(n - 1) % len(cells),
-            cfo_bins=rng.uniform(-0.5, 0.5),
+            cfo_bins=rng.uniform(-0.5, 0.5) / cells[0].format.repeats,  # or the repeats cancel
         )
         for n in range(count)
     ]

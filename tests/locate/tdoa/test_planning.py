@@ -110,14 +110,17 @@ def test_built_ground_is_as_predicted(count, channel, loss_db, east_m):
 def test_the_suggested_station_helps_most():
     network, plan = planned(LOPSIDED)
     best = planning._next_site_built(network, plan, Conditions())
-    phones = [Place(*at) for at in network.frame.places(planning._phones_m(network, plan))] * 3
+    phones = [Place(*at) for at in network.frame.places(planning._phones_m(network, plan))] * 12
     others = [place(*at_m, best.place.height_m) for at_m in ((0, -80), (0, -330), (300, -80))]
-    means_m = []
+    errors_m = []
     for added in (None, best.place, *others):
         sites = LOPSIDED + [Site("new", added)] * bool(added)
-        means_m.append(np.fmin(simulated_errors_m(sites, phones, 12), network.radius_m).mean())
-    print(f"predicted {best.before_m:.0f} to {best.after_m:.0f}; found", np.round(means_m))
-    assert means_m[1] == min(means_m) and means_m[1] < 0.85 * means_m[0]
+        errors_m.append(np.fmin(simulated_errors_m(sites, phones, 12), network.radius_m))
+    means_m = np.mean(errors_m, axis=1)
+    chance_m = 3 * np.std(errors_m) * np.sqrt(2 / len(phones))  # in a difference of two means
+    print(f"predicted {best.before_m:.0f} to {best.after_m:.0f}; found", means_m.round(1))
+    assert means_m[1] < means_m[0] - chance_m
+    assert means_m[1] < min(means_m[2:]) + chance_m
 
 
 @pytest.mark.regression
