@@ -59,6 +59,19 @@ class Measurement:
         peaks = tuple(peak._replace(lag_s=(peak.lag_s - late_s) % symbol_s) for peak in self.peaks)
         return replace(self, peaks=peaks, bins=bins)
 
+    def _without_drift(self, cell: BaseCell, rate_error: float) -> "Measurement":
+        """With every stretch at the lag of the burst's middle, for a sample rate that is off.
+
+        At 20 ppm, repeats that are 0.8 ms apart differ by 16 ns, which would pass for two paths.
+        """
+        combining, length = Combining.for_cell(cell), cell.format.length
+        if self.bins is None or combining.stretches == 1 or not rate_error:
+            return self
+        from_middle = np.arange(combining.stretches) - (combining.stretches - 1) / 2
+        late_symbols = rate_error * combining.folds * from_middle
+        turns = np.exp(2j * np.pi * np.outer(late_symbols, np.arange(length)))
+        return replace(self, bins=(self.bins.reshape(-1, *turns.shape) * turns).ravel())
+
 
 class Scale(NamedTuple):
     """What one unit of a report's integers is worth."""

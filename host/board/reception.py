@@ -90,10 +90,15 @@ class Reception:
             all_roots=self.all_roots,
         )
 
-    def detections(self, report: Report, grid: SampleGrid) -> list[Detection]:
-        """The phones in a report from `cell`'s own position."""
+    def detections(
+        self, report: Report, grid: SampleGrid, rate_error: float = 0.0
+    ) -> list[Detection]:
+        """The phones in a report from `cell`'s own position.
+
+        `rate_error` is the share by which the true sample rate lies above `grid`'s.
+        """
         return refine(
-            measure(report, self.cell, grid),
+            measure(report, self.cell, grid)._without_drift(self.cell, rate_error),
             self.cell,
             grid,
             pfa=self.pfa,

@@ -1,12 +1,17 @@
 """Whole boards against pulses. These come milliseconds apart: a second is 200 million clocks."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from prach.host.board.reception import Reception
 from prach.model.cell import Cell
 from prach.model.examples import cell_for
+from prach.model.golden.detector import trace_occasion
+from prach.model.settings import SEND_BINS_ALWAYS, Settings
+from prach.model.timing import Occasion, SampleGrid
 from tests.host.board import air
 from tests.host.board.air import DELAY_S, PREAMBLE, SECOND, Air, Station
 from tests.host.board.conftest import FULL_BUILD, SEARCH_BUILD, SHORT_CELL
@@ -75,6 +80,23 @@ def test_they_agree_on_other_formats_with_two_antennas(verilator, cell, number, 
     scene = Air(cell, 7_680_000, 847_000_000, 5, (0, 5, 10), bursts_ms, end_ms, FULL_BUILD, number)
     stations = [Station(20, -31, -0.21e-3), Station(-20, 44, -0.4567e-3)]
     check_agreement(scene, stations, bursts_ms[:1])
+
+
+@pytest.mark.parametrize(("name", "ppm"), [("LTE 2", 20), ("LTE 3", -20), ("NR 2", 20)])
+def test_a_known_crystal_error_does_not_pass_for_a_second_path(name, ppm):
+    cell, grid = cell_for(name), SampleGrid.from_rate(7_680_000)
+    scene = Air(cell, grid.rate_hz, 0, 5, (), (0,), 5, FULL_BUILD)
+    heard = air.samples(scene, Station(ppm, 0, float(air.FRAME_OFFSET_S)))
+    settings = Settings.for_cell(cell, grid, build=FULL_BUILD, antennas=2)
+    settings, occasion = replace(settings, send_bins=SEND_BINS_ALWAYS), Occasion(0, 0, 0, 0)
+    sequence = occasion.sequence(cell, grid)
+    report = trace_occasion(heard[..., sequence.start : sequence.stop], occasion, settings).report
+    (unknown,) = Reception(cell).detections(report, grid)
+    (known,) = Reception(cell).detections(report, grid, ppm * 1e-6)
+    assert unknown.spread_s > 5e-9
+    assert known.spread_s < 1e-9
+    middle_s = (sequence.start + sequence.stop) / 2 / grid.rate_hz
+    assert known.delay_s == pytest.approx(DELAY_S + ppm * 1e-6 * middle_s, abs=1e-9)
 
 
 def searched_errors_ns(scene, station):
