@@ -65,7 +65,7 @@ def test_a_constant_reaches_its_users_and_a_statement_only_itself(tmp_path):
     [
         (("failed", "failed", "failed"), None, True, "failed", 1),
         (("stopped", "passed", "hung"), None, True, "hung", 3),
-        (("stopped", "stopped", "stopped"), None, True, "identical", 3),
+        (("stopped", "stopped", "stopped"), None, True, "survived", 3),
         (("stopped", "stopped", "stopped"), None, False, "survived", 2),
         (("passed", "stopped", "stopped"), None, True, "survived", 3),
         (("passed", "failed", "failed"), "why", True, "equivalent", 1),
@@ -82,12 +82,14 @@ def test_verdicts(outcomes, reason, whole_core, kind, tried):
             holds=lambda _: True,
             rank=lambda _: n,
             known=lambda _: None,
-            judge=lambda _: ran.append(n) or Run(outcomes[n], "design"),
+            judge=lambda _, even_if_identical: (
+                ran.append((n, even_if_identical)) or Run(outcomes[n], "design")
+            ),
         )
 
     benches = [bench(2), bench(1), bench(0)]
     assert verdicts.decide(None, [], benches, reason, None, whole_core).kind == kind
-    assert ran == list(range(tried))
+    assert ran == [(n, n == 0) for n in range(tried)]
 
 
 def test_only_survivors_and_the_caught_count_towards_the_share():

@@ -73,13 +73,15 @@ class Bench:
         emitted_only = run.outcome in ("stopped", "rejected") and self.survey.design
         return run if emitted_only or stored["tests"] == self.fingerprint(run.failure) else None
 
-    def judge(self, mutant: Mutant) -> Run:
-        if run := self.known(mutant):
+    def judge(self, mutant: Mutant, even_if_identical: bool = False) -> Run:
+        run = self.known(mutant)
+        if run and not (even_if_identical and run.outcome == "stopped"):
             return run
+        stop_at = None if even_if_identical else self.survey.design or None
         # A whole-core test takes long, so it is run on the original only to confirm a failure.
         limits = self._limits() if self.is_block else {}
         with self._workshop.mutated(mutant):
-            run = self._workshop.run(self.selection, self.survey.design or None, **limits)
+            run = self._workshop.run(self.selection, stop_at, **limits)
         if run.outcome == "rejected" and not self.survey.design and run.failure.count("::"):
             run.outcome = "failed"
         if not self.is_block and run.outcome in ("failed", "hung"):

@@ -14,7 +14,6 @@ KINDS = {
     "hung": "Caught: a test hung",
     "survived": "Survived",
     "equivalent": "Equivalent, for a written reason",
-    "identical": "Equivalent: the emitted designs are identical",
     "rejected": "Gives no design, because it cannot be elaborated",
 }
 
@@ -51,14 +50,13 @@ def decide(
         if passed >= allowed and not bench.known(mutant):
             untried += 1
             continue
-        run = bench.judge(mutant)
+        # A stated latency is in no design, but others rely on it, so one bench always runs.
+        run = bench.judge(mutant, even_if_identical=bench in blocks[:1])
         if run.outcome in KINDS:
             return Verdict(mutant, run.outcome, f"{bench.name} {run.failure}".strip())
         passed += run.outcome == "passed" and bool(run.design)
     if reason:
         return Verdict(mutant, "equivalent", reason)
-    if not passed and not untried and (blocks or any(b.holds(reach) for b in wholes)):
-        return Verdict(mutant, "identical", "")
     return Verdict(mutant, "survived", f"passed {passed} benches, with {untried} not tried")
 
 
@@ -75,7 +73,7 @@ def page(verdicts: Sequence[Verdict], choice: str) -> str:
     lines = ["# Mutants", "", f"{choice} **Caught: {caught} of {changing}{share}.**", ""]
     lines += ["| Verdict | Mutants |", "|---|---|"]
     lines += [f"| {title} | {counts[kind]} |" for kind, title in KINDS.items()]
-    for kind in ("survived", "equivalent", "identical"):
+    for kind in ("survived", "equivalent"):
         listed = sorted(
             (each for each in verdicts if each.kind == kind),
             key=lambda each: (each.mutant.file, each.mutant.line),
