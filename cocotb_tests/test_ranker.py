@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from cocotb_tests.bench import Bench, bench_test
@@ -16,7 +17,7 @@ def test_ranker(simulator, lanes):
 
 
 def test_ranker_by_rounds(icarus):
-    run(icarus, __name__, RootRanker(4, by_rounds=True), lanes=4)
+    run(icarus, __name__, RootRanker(4, by_rounds=True), lanes=4, by_rounds=1)
 
 
 async def start(dut):
@@ -64,3 +65,12 @@ async def the_first_root_at_full_scale_has_the_highest_rank_there_is(dut):
     coarse = bench.rng.integers(1, 9, (1024, 1))
     coarse[0, 0] = (1 << 32) - 1
     assert await rank(bench, source, sink, coarse, 0) == 1
+
+
+@bench_test
+async def each_beat_takes_the_stated_time(dut):
+    bench, source, sink = await start(dut)
+    sink.stalls, roots = 0.0, 3
+    assert await rank(bench, source, sink, bench.rng.integers(1, 9, (1024, roots)), 0) == roots
+    (clocks,) = set(np.diff(sink.times))
+    assert clocks <= 1 + 8 if PARAMETERS.get("by_rounds") else clocks == roots + 4

@@ -26,7 +26,11 @@ def test_sequence_buffer(simulator, build):
     run(simulator, __name__, SequenceBuffer(build), lanes=build.lanes, antennas=build.antennas)
 
 
-DEPTH = 5120 if ANTENNAS == 1 else 12_288
+def test_a_searching_build_has_a_subframe_to_spare(icarus):
+    run(icarus, __name__, SequenceBuffer(Build(max_passes=3, search=True)), depth=3 * (1024 + 1280))
+
+
+DEPTH = PARAMETERS.get("depth", 5120 if ANTENNAS == 1 else 12_288)
 
 
 class Rig:
@@ -37,7 +41,7 @@ class Rig:
         self.held, self.dropped = bench.sink("o", SEQUENCE), bench.pulses("dropped")
         self.samples = bench.sink("samples", per_lane(SAMPLE, LANES))
         self.held.stalls = 1.0
-        bench.set(occasion=0)
+        bench.set(occasion=0, windows__active=0, windows__hop=0, windows__usable=0, windows__idle=0)
 
     async def send(self, passes, columns, gaps=0.0):
         """Returns once the sequence has begun, after which its occasion no longer holds."""

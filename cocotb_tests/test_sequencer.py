@@ -108,3 +108,16 @@ async def it_is_busy_from_the_start_of_an_occasion(dut):
     rig.sequences.send([{}])
     await rig.bench.clocks(1)
     assert int(dut.busy.value) == 1
+
+
+@bench_test
+async def a_level_that_is_too_large_to_hold_lets_nothing_pass(dut):
+    rig = Rig(dut)
+    await rig.bench.reset()
+    rig.sequences.send([{"occasion": {"settings": {"gate": 511, "threshold": 512}}}])
+    await rig.command(1)
+    await rig.pulse("forward_done")
+    rig.level.send([{"noise": 1 << 31}])
+    await rig.command(2)
+    assert int(dut.gate_level.value) == power_level(1 << 31, 511)
+    assert int(dut.threshold_level.value) == (1 << 32) - 1

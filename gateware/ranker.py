@@ -37,7 +37,7 @@ def _better(earlier: Value, later: Value) -> Value:
 class RootRanker(wiring.Component):
     """After the final coarse round, `o` gives the roots above `gate_level`, strongest first.
 
-    A beat without `found` ends the list. Each beat takes `root_count` + 5 clocks. With `by_rounds`
+    A beat without `found` ends the list. Each beat takes `root_count` + 4 clocks. With `by_rounds`
     it weighs a round's roots at once, and takes a clock for each round and 8 more at most.
 
     Ports:

@@ -49,3 +49,17 @@ async def an_edge_is_placed_to_half_a_clock(dut):
     assert len(offsets) == 1
     await bench.until(lambda: not int(dut.present.value), 1 << PRESENT_BITS)
     assert 0 < (get_sim_time("ns") - edge_ns) / CLOCK_NS - (1 << PRESENT_BITS) - 20 < 4
+
+
+@bench_test
+async def a_pulse_is_present_for_exactly_its_time(dut):
+    bench = Bench(dut)
+    bench.set(pps=0, strobe=0, count=0)
+    await bench.clocks(5)
+    await bench.reset()
+    bench.set(pps=1)
+    present = 0
+    for _ in range((1 << PRESENT_BITS) + 10):
+        await bench.clocks(1)
+        present += int(dut.present.value)
+    assert present == 1 << PRESENT_BITS

@@ -82,3 +82,13 @@ async def the_leds_show_the_clock_the_pulse_and_the_source(dut):
     assert int(dut.leds.value) & ~HEARTBEAT == PPS
     await rig.write(source=Source.RADIO)
     assert int(dut.leds.value) & ~HEARTBEAT == PPS | RECEIVING
+
+
+@bench_test
+async def a_sample_reaches_the_pulse_timer_after_the_stated_latency(dut):
+    rig = await Rig().start(dut)
+    await rig.write(source=Source.RADIO)
+    rig.samples.send([(1, 0)])
+    offered = rig.bench.now
+    await rig.bench.until(lambda: int(dut.pulse_timer.strobe.value), 8)
+    assert rig.bench.now - offered == Receiver.SOURCE_LATENCY

@@ -90,3 +90,11 @@ async def any_byte_may_come_escaped(dut):
     opening = [head(Kind.WRITE, 5), 9]
     await rig.ask(encode_frame([*opening, 0x11]).replace(b"\x11", b"\x7d\x31"))
     assert rig.writes == [(9, 0x11)]
+
+
+@bench_test
+async def a_write_of_several_words_goes_to_successive_addresses(dut):
+    rig = await Rig().start(dut, BAUD)
+    opening = [head(Kind.WRITE, 6, count=3), 0x20]
+    assert await rig.ask(encode_frame([*opening, 5, 6, 7])) == opening
+    assert rig.writes == [(0x20, 5), (0x21, 6), (0x22, 7)]
