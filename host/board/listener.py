@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from prach.gateware.board.registers import Source
@@ -85,11 +86,13 @@ class Listener(Listening[Stamped, HeardOccasion]):
 
     def _hear(self, settled: Settled[Stamped]) -> HeardOccasion:
         report, (second, rest_s) = settled.item.report, divmod(settled.time_s, 1)
-        reception = self._reception.at(self._cells[report.resource])
-        rate_error = float(settled.rate_hz / self.grid.rate_hz - 1)
+        reception = replace(
+            self._reception.at(self._cells[report.resource]),
+            _rate_error=float(settled.rate_hz / self.grid.rate_hz - 1),
+        )
         arrivals = [
             Arrival.of(each, reception.cell, UTC_TIME, second, float(rest_s), not settled.tied)
-            for each in reception.detections(report, self.grid, rate_error)
+            for each in reception.detections(report, self.grid)
         ]
         return HeardOccasion(settled.item, arrivals)
 

@@ -35,6 +35,7 @@ class Reception:
     all_positions: bool = False  # as many of the cell's as the board can watch
     search: bool = False  # the cell's timing is unknown, and `pfa` is for each millisecond
     all_roots: bool = False  # so are its roots; only for a search
+    _rate_error: float = field(default=0.0, repr=False)  # the true rate over the grid's, less 1
 
     def at(self, cell: BaseCell) -> "Reception":
         """The same for that cell's frequency position alone."""
@@ -90,15 +91,10 @@ class Reception:
             all_roots=self.all_roots,
         )
 
-    def detections(
-        self, report: Report, grid: SampleGrid, rate_error: float = 0.0
-    ) -> list[Detection]:
-        """The phones in a report from `cell`'s own position.
-
-        `rate_error` is the share by which the true sample rate lies above `grid`'s.
-        """
+    def detections(self, report: Report, grid: SampleGrid) -> list[Detection]:
+        """The phones in a report from `cell`'s own position."""
         return refine(
-            measure(report, self.cell, grid)._without_drift(self.cell, rate_error),
+            measure(report, self.cell, grid)._without_drift(self.cell, self._rate_error),
             self.cell,
             grid,
             pfa=self.pfa,

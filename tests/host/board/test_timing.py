@@ -92,7 +92,7 @@ def test_a_known_crystal_error_does_not_pass_for_a_second_path(name, ppm):
     sequence = occasion.sequence(cell, grid)
     report = trace_occasion(heard[..., sequence.start : sequence.stop], occasion, settings).report
     (unknown,) = Reception(cell).detections(report, grid)
-    (known,) = Reception(cell).detections(report, grid, ppm * 1e-6)
+    (known,) = Reception(cell, _rate_error=ppm * 1e-6).detections(report, grid)
     assert unknown.spread_s > 5e-9
     assert known.spread_s < 1e-9
     middle_s = (sequence.start + sequence.stop) / 2 / grid.rate_hz
