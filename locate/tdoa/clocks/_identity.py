@@ -23,6 +23,14 @@ class Verdict(NamedTuple):
     rivalled: bool  # another phone is about as loud
 
 
+class _Chain(NamedTuple):
+    """Bursts that fit one place, with the belief that they give."""
+
+    bursts: list[Gathered]
+    belief: Belief
+    chi2: float
+
+
 def fits(fit: Fit) -> bool:
     """Whether all the stations agree, or all but one."""
     agreeing = int(fit.inliers.sum())
@@ -141,18 +149,29 @@ class Identity:
 
 
 def _longest(model: ClockModel, bursts: Sequence[Gathered]) -> list[Gathered]:
-    """The most bursts that come from one place."""
+    """The most bursts that come from one place, and of as many those that fit it best."""
     best: list[Gathered] = []
+    best_score = 0, 0.0
     for first, seed in enumerate(bursts[: tuning.TRIAL_SEEDS]):
-        if len(bursts) - first > len(best) and (seed not in best or 2 * len(best) < len(bursts)):
-            best = max(best, _fitting(model, bursts[first:])[0], key=len)
+        if seed in best and 2 * len(best) > len(bursts):
+            continue
+        left = list(bursts[first:])
+        while len(left) >= max(len(best), len(bursts) - first - tuning.TRIAL_SEEDS, 1):
+            chain = _fitting(model, left)
+            if (score := (len(chain.bursts), -chain.chi2)) > best_score:
+                best, best_score = chain.bursts, score
+            if len(chain.bursts) in (1, len(left)) or len(chain.bursts) > tuning.CONFIRMING_BURSTS:
+                break
+            # While the rates are vague, another phone's burst fits too, and bars the true ones.
+            left.remove(chain.bursts[1])
     return best
 
 
-def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> tuple[list[Gathered], Belief]:
-    """The first and those that come from its place, with the belief that they give."""
+def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> _Chain:
+    """The first and those that come from its place."""
     belief = model.blank(bursts[0].time_s)
     found: list[Gathered] = []
+    chi2 = 0.0
     for burst in bursts:
         belief, _ = model.advance(belief, burst)
         if carrier := model.by_carrier(belief, burst):
@@ -161,12 +180,13 @@ def _fitting(model: ClockModel, bursts: Sequence[Gathered]) -> tuple[list[Gather
         if fit.inliers.all() or (fits(fit) and len(found) >= tuning.CONFIRMING_BURSTS):
             belief = fit.updated
             found.append(burst)
-    return found, belief
+            chi2 += float(((fit.errors / fit.sigmas)[fit.inliers] ** 2).sum())
+    return _Chain(found, belief, chi2)
 
 
 def _misfit(model: ClockModel, own: list[Gathered], phones: list[list[Gathered]]) -> float:
     """How badly the other phones fit any place if `own` is the reference, in chi-squared."""
-    belief = _fitting(model, own)[1]
+    belief = _fitting(model, own).belief
     others = [burst for phone in phones if phone is not own for burst in phone]
     others.sort(key=lambda burst: (-len(burst.firsts), abs(burst.time_s - belief.time_s)))
     return max(model.misfit(belief, others[: tuning.CONFIRMING_BURSTS]), tuning.FITTING_CHI2)

@@ -72,7 +72,9 @@ class Tie:
             if likely := self._likely_ahead(reversed(self.ahead))[::-1]:
                 chosen = self._judge(likely).chosen
                 is_slow = chosen[-1].time_s - chosen[0].time_s > tuning.SLOW_REFERENCE_S
-                return len(chosen) >= tuning.CONFIRMING_BURSTS - (is_slow and chosen == likely)
+                # Any phone may happen on a named preamble, but few are as loud as the reference.
+                two_will_do = is_slow and chosen == likely and self._identity.preamble is None
+                return len(chosen) >= tuning.CONFIRMING_BURSTS - two_will_do
         return bool(self.bursts)
 
     def step(self) -> None:
@@ -126,6 +128,8 @@ class Tie:
         likely = identity.is_likely(burst)
         if likely:
             self._likely.append(burst)
+        if verdict is False and self.bursts < tuning.CONFIRMING_BURSTS:
+            return False, False  # the bursts that follow have shown more than its fit can
         sharp = (fit.inliers & (fit.vague < tuning.SHARP_SIGMA_M)).sum()
         enough = _PLACING_STATIONS - (likely and not self.rivalled)
         if self.bursts and fits(fit) and sharp >= enough:
