@@ -20,8 +20,9 @@ from prach.locate.tdoa._posterior import batches, posterior
 from prach.locate.tdoa.scatter import scatter_m2
 from prach.locate.tdoa.solver import centred, linearise, minima
 
-_MOST_BURSTS, _MOST_PLACES = 400, 100  # more would cost time and teach little
-_MOST_WEIGHED, _PLACES_AT_ONCE = 60, 15
+# No ground fits a rung exactly, so fewer places now and then agree on one that is too mild.
+_MOST_BURSTS, _MOST_PLACES = 400, 200
+_MOST_PAIRED, _PLACES_AT_ONCE = 100, 15
 _RISK = 0.15  # the greatest chance that the ground is worse than the rung that is chosen
 _RULED_OUT_NATS = 7.0
 _MOST_NATS_A_PLACE = 6.0  # one place, which may be a mismatch, cannot settle the matter alone
@@ -96,7 +97,7 @@ def survey(network: Network, arrivals: Arrivals, wanted: str) -> Survey:
     if extra_m2:  # each burst took paths of its own
         places = sample
     belief = TerrainBelief(network, BUILT if extra_m2 or wanted == "built" else OPEN)
-    for first in range(0, min(len(places), _MOST_WEIGHED), _PLACES_AT_ONCE):
+    for first in range(0, min(len(places), _MOST_PLACES), _PLACES_AT_ONCE):
         if len(belief.in_play) > 1:
             belief.add(places[first : first + _PLACES_AT_ONCE])
     return Survey(belief.terrain, extra_m2, gap_db)
@@ -138,7 +139,7 @@ def _fading_m2(network: Network, bursts: Arrivals) -> float:
     extra_m2 = scatter_m2(network, bursts.peaks_m, bursts.varying_m2)
     if not extra_m2:
         return 0.0
-    bursts = bursts[:_MOST_PLACES]
+    bursts = bursts[:_MOST_PAIRED]
     variances_m2 = bursts.varying_m2 + extra_m2
     points_m = minima(network, bursts.peaks_m, 1 / variances_m2).points_m[:, 0]
     errors_m = bursts.peaks_m - network.distances_m(points_m)
