@@ -134,6 +134,11 @@ def measure(recording: Recording, hint: RootCandidate) -> MeasuredBurst | None:
 def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> MeasuredBurst | None:
     view = _View(recording, hint)
     family, length, symbol = hint.family, view.length, view.symbol
+
+    def centred_on(lowest: int) -> MeasuredBurst | None:
+        middle_hz = view.middle_hz + (lowest + length / 2) * family.spacing_hz
+        return _measure(recording, hint._replace(middle_hz=middle_hz), may_move=False)
+
     near = view.band(-(length // 2))
     offset_bins = max(
         tuning.TRIAL_OFFSETS_BINS,
@@ -146,8 +151,7 @@ def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> Measu
         return None
     # The view's own edge would pass for the burst's.
     if may_move and max(-lowest, lowest + length) + 2 * tuning.OVERHANG_BINS > view.reach_bins:
-        middle_hz = view.middle_hz + (lowest + length / 2) * family.spacing_hz
-        return _measure(recording, hint._replace(middle_hz=middle_hz), may_move=False)
+        return centred_on(lowest)
 
     # Now that the burst's extent is known, all of it gives the offset and the band.
     early, late, _ = _edges(view, lowest, lag)
@@ -174,6 +178,9 @@ def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> Measu
         is_brief = (late.likely[0] - early.likely[-1]) * view.point_s < tuning.LONGEST_REFERENCE_S
         if width_nats < tuning.DECISIVE_GAIN_NATS * is_brief:
             return None
+        # A wider signal may run on where the view has ended.
+        if is_brief and max(-lowest, lowest + length) + tuning.RIVAL_EXTRA_BINS > symbol / 2:
+            return centred_on(lowest) if may_move else None
         if is_brief and (_fills_guard(view, flat, lowest) or _chirp_runs_on(view, flat, lowest)):
             return None
 
