@@ -107,9 +107,11 @@ def find_edges(
     # Whatever is left unexplained near an edge, such as a neighbour's burst, could have misled it.
     width = round(tuning.LOCAL_NOISE_CHIPS * layout.chip)
     local = np.maximum(scipy.ndimage.uniform_filter1d(np.abs(residual) ** 2, width), noise)
+    step = round(cell.window_chips * layout.chip)
+    hidden = _hidden(residual, signals, gates, noise / layout.noise_share, step)
     bursts = []
-    for signal, gate, phone, possible, energy in zip(
-        signals, gates, tones, all_onsets, energies, strict=True
+    for signal, gate, phone, possible, energy, is_hidden in zip(
+        signals, gates, tones, all_onsets, energies, hidden, strict=True
     ):
         alone = residual + signal * gate
         against_noise, against_residual = (
@@ -117,12 +119,15 @@ def find_edges(
             for level in (noise, local)
         )
         preamble = _settled(possible, *against_noise)
-        if preamble != _settled(possible, *against_residual):
+        if is_hidden or preamble != _settled(possible, *against_residual):
             preamble = None
         posterior = sum(
             softmax(early + late + possible.log_prior)
             for early, late in (against_noise, against_residual)
         )
+        if is_hidden:
+            near = np.abs(possible.begin - possible.begin[np.argmax(posterior)]) < 1.5 * step
+            posterior = posterior / 2 + near / near.sum()
         bursts.append(BurstEdges(phone, possible, np.asarray(posterior) / 2, preamble, energy))
     return bursts
 
@@ -155,6 +160,27 @@ def _evidence(
     total = np.cumsum(gains.sum(axis=0)) * block.layout.noise_share
     until = times + 0.5 - excess
     return -np.interp(possible.begin, until, total), np.interp(possible.end, until, total)
+
+
+def _hidden(
+    residual: np.ndarray, signals: np.ndarray, gates: np.ndarray, noise: np.ndarray, step: int
+) -> np.ndarray:
+    """For each phone, whether it and another would fit as well if both were `step` points away.
+
+    Two phones can cancel for that long at their edges. Each alone then seems sure of its place.
+    """
+    hidden = np.zeros(len(gates), bool)
+    if len(gates) > 1:
+        for shift in (-step, step):
+            moved = scipy.ndimage.shift(gates, (0, shift), order=0) - gates
+            changes = (signals * moved[:, None] / np.sqrt(noise)).reshape(len(gates), -1)
+            products = (changes @ changes.conj().T).real
+            alone = (
+                products.diagonal() - 2 * (changes @ (residual / noise**0.5).conj().ravel()).real
+            )
+            together = alone[:, None] + alone + 2 * products
+            hidden |= ((products < 0) & (together < math.log(SETTLING_ODDS))).any(axis=1)
+    return hidden
 
 
 def _presence(times: np.ndarray, possible: Onsets, posterior: np.ndarray) -> np.ndarray:

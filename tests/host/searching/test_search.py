@@ -78,6 +78,13 @@ def test_crowded_occasions_that_follow_one_another(name, rng):
     assert tally["settled"] > len(bursts) / 3
 
 
+def test_two_phones_that_cancel_at_their_edges_get_no_wrong_preamble(rng):
+    """On root 129, preambles nine apart are almost the same tone for the length of a shift."""
+    cell = cell_for("LTE 0")
+    bursts = [Sent(each, 2e-3 * n + 5e-4, 28) for n in range(40) for each in (1, 10)]
+    assert assert_each_once(cell, bursts, air.search(cell, bursts, 0.08, rng))["settled"] > 20
+
+
 def test_phones_at_both_ends_of_the_prefix(rng):
     cell = cell_for("LTE 0", ncs=119)
     bursts = [Sent(3, 500e-6, 50), Sent(4, 592e-6, 44), Sent(30, 540e-6, 28)]
