@@ -24,7 +24,7 @@ from prach.locate.tdoa.solver import centred, linearise, minima
 _MOST_BURSTS, _MOST_PLACES = 400, 200
 _MOST_PAIRED, _PLACES_AT_ONCE = 100, 15
 _RISK = 0.15  # the greatest chance that the ground is worse than the rung that is chosen
-_RULED_OUT_NATS = 7.0
+_RULED_OUT_NATS, _HARSHER_RULED_OUT_NATS = 7.0, 20.0  # too mild a rung is the worse mistake
 _MOST_NATS_A_PLACE = 6.0  # one place, which may be a mismatch, cannot settle the matter alone
 _SURVEY_M2 = 0.3**2  # no site's place is known better
 _SHARP_SIGMA_M = 1.0  # an arrival that is timed this well would show an echo
@@ -63,7 +63,9 @@ class TerrainBelief:
     @property
     def in_play(self) -> np.ndarray:
         """The rungs that have not been ruled out."""
-        return np.flatnonzero(self._log_odds > self._log_odds.max() - _RULED_OUT_NATS)
+        is_harsher = np.arange(len(LADDER)) > self._log_odds.argmax()
+        margins = np.where(is_harsher, _HARSHER_RULED_OUT_NATS, _RULED_OUT_NATS)
+        return np.flatnonzero(self._log_odds > self._log_odds.max() - margins)
 
     def add(self, places: Arrivals) -> None:
         """Counts the evidence of places that have not been counted before."""

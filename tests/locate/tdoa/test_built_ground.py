@@ -60,6 +60,11 @@ def test_the_urban_figures(channel, stations):
     assert town_figures(network, 60, 23, 5, fuse=True, channel=channel)[2] >= 0.88
 
 
+@pytest.mark.regression
+def test_a_town_whose_first_sixty_places_look_mild():
+    assert town_figures(TOWN, 300, np.random.SeedSequence(22, spawn_key=[8001]))[2] >= 0.9
+
+
 def test_the_posterior_is_that_of_a_plain_sum():
     network = Network(ring(4, 200), HEIGHT_M)
     ranges_m = network.distances_m(np.array([[40.0, -20.0]]))[0] + [2, 60, 9, 0]
