@@ -73,8 +73,9 @@ class Tie:
                 chosen = self._judge(likely).chosen
                 is_slow = chosen[-1].time_s - chosen[0].time_s > tuning.SLOW_REFERENCE_S
                 # Any phone may happen on a named preamble, but few are as loud as the reference.
-                two_will_do = is_slow and chosen == likely and self._identity.preamble is None
-                return len(chosen) >= tuning.CONFIRMING_BURSTS - two_will_do
+                # Among several phones' bursts, three that lie far apart may fit by chance.
+                is_named, is_alone = self._identity.preamble is not None, chosen == likely
+                return len(chosen) >= tuning.CONFIRMING_BURSTS + is_slow * (is_named - is_alone)
         return bool(self.bursts)
 
     def step(self) -> None:

@@ -29,7 +29,7 @@ from prach.model.tables import SPEED_OF_LIGHT_M_S
 
 _STEP_MATRICES = 3
 _SHUFFLED_SHARE = 0.2  # a log that steps back more often is out of order, and has not restarted
-_LONG_SILENCE_S, _LONG_WAIT_S = 60.0, 35.0  # for the reference's next burst, and for its first
+_LONG_SILENCE_S, _LONG_WAIT_S = 60.0, 45.0  # for the reference's next burst, and for its first
 _ECHOED_SHARE = 0.3  # of the reference's bursts: it then has detours even if no other phone has
 _MOST_MARKS = 50_000
 

@@ -140,6 +140,22 @@ def test_a_named_reference_may_be_weak_and_others_may_use_its_preamble():
     assert_found(tied(unsettled, 63, terrain="open", cell=free.CELL).positions, victims)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_others_on_the_preamble_of_a_slow_reference_do_not_pass_for_it(seed):
+    rng = np.random.default_rng(seed)
+    clocks, victims = free.free_clocks(rng, "tcxo"), free.victim_bursts(rng, 25, 20.0)
+    for n in rng.choice(len(victims), 2, replace=False):
+        victims[n] = victims[n]._replace(preamble=63)
+    log = free.station_logs(rng, clocks, victims + free.reference_bursts(10.0, 40.1))
+    three_bursts = [entry for time_s, entry in log if time_s < 21]
+    for positions in (
+        tied(three_bursts, 63, terrain="open").positions,
+        free.placed(free.followed(log, 63)[1]),
+    ):
+        errors_m = score(positions, victims).errors_m
+        assert len(errors_m) >= 22 and np.median(errors_m) < 25
+
+
 def test_an_equally_loud_phone_draws_a_warning_and_geometry_decides():
     own = free.reference_bursts(0.3, 6.0, snr_db=-8.2)
     log, victims = scene(own=own, phones=[place(-150, -120)])
