@@ -179,7 +179,8 @@ def _measure(recording: Recording, hint: RootCandidate, may_move: bool) -> Measu
         if width_nats < tuning.DECISIVE_GAIN_NATS * is_brief:
             return None
         # A wider signal may run on where the view has ended.
-        if is_brief and max(-lowest, lowest + length) + tuning.RIVAL_EXTRA_BINS > symbol / 2:
+        slack_bins = view.reach_bins - length / 2 - tuning.RIVAL_EXTRA_BINS
+        if is_brief and abs(lowest + length / 2) > max(slack_bins, tuning.OVERHANG_BINS):
             return centred_on(lowest) if may_move else None
         if is_brief and (_fills_guard(view, flat, lowest) or _chirp_runs_on(view, flat, lowest)):
             return None

@@ -122,8 +122,13 @@ def test_nor_is_a_part_of_a_wide_one_whose_guards_look_empty(seed):
 
 
 @pytest.mark.regression
-def test_no_sounding_signal_of_many_is_a_preamble():
-    rng = np.random.default_rng(1601)
+@pytest.mark.parametrize(
+    "seed",
+    [1601, *(np.random.SeedSequence(1601, spawn_key=[key]) for key in (3, 8001))],
+    ids=["any", "near a view's edge", "across a view's edge"],
+)
+def test_no_sounding_signal_of_many_is_a_preamble(seed):
+    rng = np.random.default_rng(seed)
     for blocks in [16, 20, 32, 36, 40, 48, 72, 96] * 4 + [24] * 40:
         rate_hz = 7.68e6 if blocks <= 32 else 15.36e6 if blocks <= 48 else 30.72e6
         assert list(scan_recording(sounding(rng, blocks, rate_hz, rng.uniform(-3, 30)))) == []
