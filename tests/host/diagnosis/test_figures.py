@@ -92,7 +92,8 @@ def test_a_wrong_root_is_named_from_a_strong_burst():
 @pytest.mark.parametrize("fault", ["clipped", "zeros", "dropped", "image"])
 def test_faults_make_no_phone(fault):
     rng, tally = np.random.default_rng([1604, len(fault)]), Counter()
-    for _ in range(30):
+    # Clipping leaves about 83% right, which only many trials tell from 80%.
+    for _ in range(600 if fault == "clipped" else 30):
         scene, phones = random_scene(rng, 2 if fault == "clipped" else 1, (30, 50))
         share = rng.uniform(0.15, 0.85)
         if fault == "clipped":

@@ -147,7 +147,8 @@ def test_settled_preambles(name, ncs, rng):
 )
 def test_a_phone_or_three_in_every_occasion(name, channel, rng):
     cell = cell_for(name)
-    bursts, duration_s = air.traffic(cell, rng, 150, (22, 42), 1 if channel else 3)
+    count, most = (600, 1) if channel else (150, 3)
+    bursts, duration_s = air.traffic(cell, rng, count, (22, 42), most)
     found = air.search(cell, bursts, duration_s, rng, channel=channel and Channel.parse(channel))
     tally = air.score(cell, bursts, found, 6e-6 / cell.format.chip_s if channel else 1)
     strangers = sum(
