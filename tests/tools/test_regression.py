@@ -21,7 +21,7 @@ pytestmark = pytest.mark.regression
 def test_it(name):
     with open("ran", "a") as log:
         log.write(f"{name} ")
-    assert os.environ["SEED"] == os.environ["REGRESSION_SEED"] == "8001"
+    assert os.environ["SEED"] == os.environ["REGRESSION_SEED"] == "9001"
     if name == "second" and pathlib.Path("kill").exists():
         os.killpg(0, signal.SIGKILL)
     print("\\x1b[1m<&>")

@@ -12,7 +12,7 @@ from tools.regression import parts, results, summary
 from tools.store import Store, write_whole
 
 # Nothing is developed or tuned on this seed. See tests/seeds.py.
-HELD_OUT_SEED = 8001
+HELD_OUT_SEED = 9001
 _PYTEST = (sys.executable, "-m", "pytest", "-p", "tools.regression.plugin", "-m", "regression")
 
 
