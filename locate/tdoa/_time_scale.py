@@ -25,7 +25,8 @@ class TimeScale:
         self._first: list[Logged] = []
         self._untimed: defaultdict[str, list[Logged]] = defaultdict(list)
         self._warnings: dict[str, str] = {}  # by the words before any count
-        self.clocks = options.reference and ClockTracker(network, options.reference, options.cell)
+        reference = options.reference
+        self.clocks = ClockTracker(network, reference, options.cell) if reference else None
         self._sample: list[Logged] = []
         self._sampled: Counter[str] = Counter()
         self._unchecked = 0
