@@ -50,7 +50,7 @@ class AxiLink:
             assert answer.resp == AxiResp.OKAY
 
 
-async def start(dut):
+async def connect(dut):
     dut.pps.value = dut.aresetn.value = 0
     Clock(dut.aclk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
     clocking = dut.aclk, dut.aresetn, False
@@ -61,6 +61,11 @@ async def start(dut):
     await ClockCycles(dut.aclk, 16)
     dut.aresetn.value = 1
     await RisingEdge(dut.aclk)
+    return master, source
+
+
+async def start(dut):
+    master, source = await connect(dut)
     return await bridge(Board)(AxiLink(master)), source
 
 

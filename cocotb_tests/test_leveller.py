@@ -111,3 +111,16 @@ async def a_bin_on_the_limit_is_no_tone_until_the_limit_falls(dut):
     assert (golden.blanked, sweeps, len(first_sweep.times)) == (2, 3, 839)
     golden, sweeps = await rig.level(band_with([17_000], total))
     assert (golden.blanked, sweeps) == (0, 1)
+
+
+@bench_test
+async def a_tone_in_the_very_last_bin_is_seen(dut):
+    rig = Rig(dut)
+    await rig.bench.reset()
+    band = uniform(rig.bench.rng, 10, (2, 839))
+    band[:, 838] = 1 << 16
+    assert (await rig.level(band))[0].blanked == 1
+    # The last bin also lifts the level at which an earlier one would be a tone.
+    band = band_with([17_000], 17_000**2 << TONE_SHARE_SHIFT)
+    golden, sweeps = await rig.level(np.roll(band, -2, axis=1))
+    assert (golden.blanked, sweeps) == (0, 1)

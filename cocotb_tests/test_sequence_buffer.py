@@ -127,3 +127,21 @@ async def a_sequence_cut_by_another_or_by_a_reset(dut):
     await rig.bench.drain(2)
     assert len(rig.dropped.times) == 1
     await rig.read_and_release(whole)
+
+
+if "depth" in PARAMETERS:
+
+    @bench_test
+    async def a_window_waits_for_half_a_subframe(dut):
+        rig, length, patience = Rig(dut), 64, 3 * 1280 // 2
+        dropped = rig.bench.pulses("windows__dropped")
+        occasion = pack(OCCASION, {"settings": {"sequence_samples": length}})
+        rig.bench.set(occasion=occasion, windows__active=1, windows__usable=1, windows__hop=length)
+        for late in (patience - 1, patience):
+            rig.bench.set(windows__idle=0)
+            await rig.bench.reset()
+            rig.source.send([{}] * (length + late))
+            await rig.bench.drain(20)
+            rig.bench.set(windows__idle=1)
+            await rig.bench.clocks(20)
+            assert bool(dropped.times) == (late == patience)

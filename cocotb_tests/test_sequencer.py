@@ -5,6 +5,8 @@ from cocotb_tests.runner import run
 from cocotb_tests.stimuli import NARROW_CELL, report_header, subframe
 from prach.gateware.layouts import CANDIDATE, COMMAND, HEADER, ROOT_HIT, SEQUENCE, Transform
 from prach.gateware.leveller import LEVEL
+from prach.gateware.peak_list import PeakList
+from prach.gateware.peak_timer import PeakTimer
 from prach.gateware.sequencer import Sequencer
 from prach.model.golden.detector import GoldenDetector
 from prach.model.golden.peaks import power_level
@@ -121,3 +123,19 @@ async def a_level_that_is_too_large_to_hold_lets_nothing_pass(dut):
     await rig.command(2)
     assert int(dut.gate_level.value) == power_level(1 << 31, 511)
     assert int(dut.threshold_level.value) == (1 << 32) - 1
+
+
+@bench_test
+async def the_last_peak_has_time_to_enter_the_list(dut):
+    rig = Rig(dut)
+    await rig.bench.reset()
+    rig.sequences.send([{}])
+    await rig.command(1)
+    await rig.pulse("forward_done")
+    rig.level.send([{}])
+    await rig.command(2)
+    rig.hits.send([{"found": 0}])
+    await rig.bench.drain(PeakTimer.latency + PeakList.latency)
+    rig.bench.set(peak_count=3)
+    await rig.bench.until(lambda: rig.headers.beats, limit=100)
+    assert rig.headers.records()[0].peak_count == 3

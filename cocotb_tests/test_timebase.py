@@ -88,6 +88,7 @@ async def back_to_back_occasions_from_reset(dut):
     await rig.bench.clocks(700)
     await rig.bench.reset()
     assert await rig.follow(plain_settings(start=768), FrameTime(), 2) == 2
+    assert int(dut.usable.value) == 1
 
 
 @bench_test
@@ -133,6 +134,22 @@ async def settings_out_of_range_are_refused_and_counted(dut):
         rig.send(500)
         await rig.bench.drain(2)
         assert (len(rig.refused.times), rig.sink.beats) == (1, []), change
+        assert int(dut.usable.value) == 0
+
+
+@bench_test
+async def the_ends_of_each_range_are_usable_and_no_more(dut):
+    rig = Rig(dut)
+    ranges = {"first_root": (0, 837), "root_count": (1, 64), "window_chips": (2, 839)}
+    if ANTENNAS == 2:
+        ranges |= {"spread": (0, 4), "stretch_bits": (0, 2), "image_reach": (0, 2)}
+    for name, (low, high) in ranges.items():
+        for value in (max(low - 1, 0), low, high, high + 1):
+            configure(rig.bench, replace(plain_settings(), **{name: value}))
+            await rig.bench.reset()
+            rig.send(1)
+            await rig.bench.drain(3)
+            assert int(dut.usable.value) == (low <= value <= high), (name, value)
 
 
 if ANTENNAS == 2:

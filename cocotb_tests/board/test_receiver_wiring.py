@@ -14,7 +14,7 @@ from prach.gateware.layouts import SAMPLE
 from prach.model.parameters import Build
 
 HEARTBEAT_BITS = 5  # in place of 1.3 s
-HEARTBEAT, PPS, RECEIVING = 1, 4, 8  # among the LEDs
+HEARTBEAT, SAMPLES, PPS, RECEIVING = 1, 2, 4, 8  # among the LEDs
 SUBFRAME_SAMPLES, SPAN = 10, 3
 
 
@@ -92,3 +92,12 @@ async def a_sample_reaches_the_pulse_timer_after_the_stated_latency(dut):
     offered = rig.bench.now
     await rig.bench.until(lambda: int(dut.pulse_timer.strobe.value), 8)
     assert rig.bench.now - offered == Receiver.SOURCE_LATENCY
+
+
+@bench_test
+async def the_samples_led_blinks_about_once_a_second(dut):
+    rig = await Rig().start(dut)
+    for count, is_lit in ((2**24 - 1, 0), (2**24, 1), (2**25, 0)):
+        dut.values__radio_samples.value = count
+        await rig.bench.clocks(3)
+        assert bool(int(dut.leds.value) & SAMPLES) == is_lit

@@ -100,7 +100,8 @@ async def the_host_s_words_are_played_singly_or_in_pairs(dut):
         await rig.pulse("replay__valid")
         await rig.bench.until(lambda: not int(dut.replaying.value))
         await rig.bench.clocks(8)
-    played = rig.sink.records()
+    played, times = rig.sink.records(), rig.sink.times
+    assert (times[5] - times[0], times[17] - times[6]) == (4 * 5, 4 * 11)
     assert [[[each.re, each.im] for each in pair] for pair in played[:6]] == samples
     assert [[pair[0].re, pair[0].im] for pair in played[6:]] == [x for s in samples for x in s]
 

@@ -98,3 +98,15 @@ async def a_write_of_several_words_goes_to_successive_addresses(dut):
     opening = [head(Kind.WRITE, 6, count=3), 0x20]
     assert await rig.ask(encode_frame([*opening, 5, 6, 7])) == opening
     assert rig.writes == [(0x20, 5), (0x21, 6), (0x22, 7)]
+
+
+@bench_test
+async def the_shortest_frames_are_answered_after_waiting_in_the_backlog(dut):
+    rig = await Rig().start(dut, BAUD)
+    opening = [head(Kind.READ, 7), 0]
+    await rig.source.write(encode_frame(opening) + b"\x01\x7e" * 3)
+    parser, frames = FrameParser(), []
+    while len(frames) < 4:
+        frames += parser.feed(bytes(await rig.sink.read()))
+    kinds = [unpack(HEAD_FIELDS, frame[0])["kind"] for frame in frames]
+    assert kinds == [Kind.READ, *[Kind.REFUSED] * 3]

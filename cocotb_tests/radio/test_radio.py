@@ -152,7 +152,7 @@ async def registers_are_written_and_read_back(dut):
         await rig.bench.drain(SpiBridge.CLOCKS)
         assert (int(dut.spi__ready.value), int(dut.spi_data.value)) == (1, value)
     assert transfers == [0x83F4A6, 0x820181, 0x03F400, 0x020100, 0x003700]
-    assert rig.spi.times[1] - rig.spi.times[0] == SpiBridge.CLOCKS + 1
+    assert rig.spi.times[1] - rig.spi.times[0] == SpiBridge.CLOCKS + 1 == (24 + 3) * 16 + 1
 
 
 @bench_test
