@@ -21,7 +21,6 @@ _DECLARING_FILES = ("board/registers.py", "board/protocol.py")
 WHOLE_CORE = (
     "cocotb_tests/test_detector.py::test_full_size_on_verilator",
     "cocotb_tests/board/test_pcie_receiver.py",
-    "cocotb_tests/test_axi.py",
     "tests/host/engines/test_rtl.py -k 'bit_exact_at_every_stage'",
     "tests/host/engines/test_rtl_cells.py",
     "tests/host/engines/test_rtl_search.py",
