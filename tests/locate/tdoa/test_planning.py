@@ -128,12 +128,12 @@ def test_the_suggested_station_helps_most():
 def test_paths_are_timed_as_the_detector_times_them(energy_db):
     cell = Cell(n_prb=6, prach_freq_offset=0, zero_correlation_zone_config=8)
     bench, rng = Bench.at_lowest_rate(cell), np.random.default_rng(13)
-    links = Urban().scattered(np.zeros(150, bool), rng)
+    links = Urban().scattered(np.zeros(1000, bool), rng)
     links = Paths(links.delays_s, links.gains / np.sqrt(links.power)[:, None, None])
     phone = Phone(5, 3e-6, energy_db - 10 * np.log10(bench.grid.sequence_samples))
     part = bench.grid.prefix_samples, bench.grid.sequence_samples
     found_m = []
-    for link in map(links.link, range(150)):
+    for link in map(links.link, range(1000)):
         heard = bench.sequence([], rng) + burst_by_paths(cell, bench.grid, phone, link, 0, *part)
         delays_s = [each.delay_s for each in bench.detect(heard) if each.preamble == 5]
         found_m.append((min(delays_s, default=np.nan) - 3e-6) * SPEED_OF_LIGHT_M_S)
