@@ -56,30 +56,40 @@ def write_scene(folder, rng, period_s, end_s, oscillator, count):
     return victims
 
 
-@pytest.mark.parametrize(
-    ("period_s", "end_s", "oscillator", "count"),
-    [(0.3, 4.0, "steady", 200), (10, 20.2, "tcxo", 120)],
-)
-def test_through_waveforms(prach, tmp_path, period_s, end_s, oscillator, count):
-    victims = write_scene(tmp_path, np.random.default_rng(701), period_s, end_s, oscillator, count)
-    cell = "--cell", tmp_path / "cell.toml"
-    scene = "--scene", tmp_path / "scene.toml", "--seed", held_out(702), "--datatype", "ci16_le"
-    assert prach("generate", tmp_path / "air", *cell, *scene, "--rate", "1.92e6")[0] == 0
+def score_from_waveforms(prach, folder, seed, *scene_settings):
+    folder.mkdir()
+    victims = write_scene(folder, np.random.default_rng(seed), *scene_settings)
+    cell = "--cell", folder / "cell.toml"
+    scene = "--scene", folder / "scene.toml", "--seed", held_out(seed + 1), "--datatype", "ci16_le"
+    assert prach("generate", folder / "air", *cell, *scene, "--rate", "1.92e6")[0] == 0
     for name in free.NETWORK.names:
-        recording = tmp_path / "air" / f"{name}.sigmf-meta"
+        recording = folder / "air" / f"{name}.sigmf-meta"
         found = prach(
             "detect", recording, *cell, "--search", "--cfo", "auto", "--jobs", 1, "--json"
         )
-        (tmp_path / f"{name}.jsonl").write_text(found[1])
+        (folder / f"{name}.jsonl").write_text(found[1])
         recording.with_suffix(".sigmf-data").unlink()
     _, text, _ = prach(
-        *("locate", *tmp_path.glob("*.jsonl"), "--sites", tmp_path / "sites.csv", "--json"),
+        *("locate", *folder.glob("*.jsonl"), "--sites", folder / "sites.csv", "--json"),
         *("--height", HEIGHT_M, "--reference", ",".join(map(str, free.REFERENCE))),
         *("--reference-preamble", 63),
     )
     records = map(json.loads, text.splitlines())
     positions = [SimpleNamespace(**each, is_reference="reference" in each) for each in records]
-    most_m, held = report("Waveforms", [free.score(positions, victims)], count)
+    return free.score(positions, victims)
+
+
+@pytest.mark.parametrize(
+    ("period_s", "end_s", "oscillator", "count"),
+    [(0.3, 4.0, "steady", 200), (10, 20.2, "tcxo", 120)],
+)
+def test_through_waveforms(prach, tmp_path, period_s, end_s, oscillator, count):
+    # All bursts of a scene share its clocks' errors, so one scene says little about the regions.
+    scores = [
+        score_from_waveforms(prach, tmp_path / str(seed), seed, period_s, end_s, oscillator, count)
+        for seed in (701, 703, 705)
+    ]
+    most_m, held = report("Waveforms", scores, len(scores) * count)
     assert held >= 0.9
     assert most_m < 16 or oscillator == "tcxo"
 
