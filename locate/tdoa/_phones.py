@@ -12,9 +12,9 @@ from prach.locate.tdoa._arrivals import Arrivals
 from prach.locate.tdoa._detours import OPEN
 from prach.locate.tdoa._place_book import PlaceBook
 from prach.locate.tdoa._terrain import Survey
+from prach.locate.tdoa.grouping import _SETTLED_BURSTS
 from prach.locate.tdoa.matching import Burst
 
-_SETTLED_BURSTS = 5
 _HABIT_SHARE = 0.2  # a station dropped from more of the bursts is truly at fault
 
 
@@ -50,7 +50,9 @@ def phones(
         by_chance = dropped.sum(axis=0) < _HABIT_SHARE * len(full)
         doubtful |= crowded
         doubtful[full] |= ~fit.consistent | dropped[:, by_chance].any(axis=1)
-    parts = [part for rows in parts for part in _unless_doubted(rows, doubtful)]
+    doubted = [rows for rows in parts if doubtful[rows].any()]
+    parts = [rows for rows in parts if not doubtful[rows].any()]
+    parts += [part for rows in doubted for part in _singly_if_few(rows)]
     kept = replace(arrivals, noise_m2=kept_m2)
     found = _merged(kept, occasions_ns, parts, ground.power_gap_db, doubtful)
     # A phone comes back, and a mismatch does not. That shows only in a log with retries.
@@ -59,9 +61,9 @@ def phones(
     return sorted(found, key=lambda phone: phone.rows[0])
 
 
-def _unless_doubted(rows: np.ndarray, doubtful: np.ndarray) -> list[np.ndarray]:
-    """A small group may have formed round a mismatch. Its bursts then seek their places singly."""
-    return list(rows[:, None]) if len(rows) < _SETTLED_BURSTS and doubtful[rows].any() else [rows]
+def _singly_if_few(rows: np.ndarray) -> list[np.ndarray]:
+    """A small group may have formed round a wrong burst, so each then seeks its own place."""
+    return list(rows[:, None]) if len(rows) < _SETTLED_BURSTS else [rows]
 
 
 def _parted(arrivals: Arrivals, rows: np.ndarray, power_gap_db: float) -> list[np.ndarray]:
@@ -77,7 +79,9 @@ def _parted(arrivals: Arrivals, rows: np.ndarray, power_gap_db: float) -> list[n
         else:
             places[row] = book.count
             book.open(one)
-    return [rows[places == place] for place in np.unique(places)]
+    largest, *rest = sorted((rows[places == n] for n in np.unique(places)), key=len, reverse=True)
+    # An outlier may have opened a place, and drawn others, before the average had settled.
+    return [largest, *(each for part in rest for each in _singly_if_few(part))]
 
 
 def _merged(

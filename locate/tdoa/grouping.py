@@ -19,6 +19,7 @@ _GATE = 1e-6  # how often a phone's own burst falls outside it
 _NEIGHBOUR_GATES = 3.0
 _SPLIT_EVIDENCE = 7.0  # in log-likelihood, on top of what the extra parameters gain by chance
 _STRAY_SHARE = 0.2
+_SETTLED_BURSTS = 5
 _ROUNDS = 4
 _SPLIT_STEPS = 12
 
@@ -79,7 +80,7 @@ def group(bursts: Bursts, needed: int) -> list[np.ndarray]:
         groups = _settle_neighbours(bursts, groups)
         if sorted(map(len, groups)) == before:
             break
-    return _adopt_strays(bursts, groups, needed)
+    return _adopt_strays(bursts, _rehome_partial(bursts, groups), needed)
 
 
 def _require_room(places: int) -> None:
@@ -166,6 +167,27 @@ def _settle_neighbours(bursts: Bursts, groups: list[np.ndarray]) -> list[np.ndar
                 side = ~side
             groups[a], groups[b] = rows[~side], rows[side]
     return [rows for rows in groups if len(rows)]
+
+
+def _rehome_partial(bursts: Bursts, groups: list[np.ndarray]) -> list[np.ndarray]:
+    """A burst that a station missed may fit two distant places. It goes to the likelier."""
+    settled = [rows for rows in groups if len(rows) >= _SETTLED_BURSTS]
+    if len(settled) < 2:
+        return groups
+    rows = np.concatenate(settled)
+    homes = np.repeat(np.arange(len(settled)), list(map(len, settled)))
+    partial = np.flatnonzero((bursts.weights[rows] == 0).any(axis=1))
+    movers, old_homes = bursts[rows[partial]], homes[partial]
+    least = np.full(len(partial), np.inf)
+    for home, members in enumerate(settled):
+        own = bursts[members]
+        cost = movers.misfit(own.centre_m()) - 2 * math.log(len(members))
+        barred = movers.weights[:, ~own.weights.any(axis=0)].any(axis=1)
+        barred |= np.isin(movers.occasions_ns, own.occasions_ns)
+        better = (cost < least) & (~barred | (old_homes == home))
+        homes[partial[better]], least[better] = home, cost[better]
+    small = [each for each in groups if len(each) < _SETTLED_BURSTS]
+    return [rows[homes == home] for home in np.unique(homes)] + small
 
 
 def _adopt_strays(bursts: Bursts, groups: list[np.ndarray], needed: int) -> list[np.ndarray]:

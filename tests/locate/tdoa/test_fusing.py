@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
+from prach.locate.sites import Network
 from prach.locate.tdoa import grouping
-from prach.locate.tdoa.simulation import ring, sites_at
+from prach.locate.tdoa.locating import Options, locate
+from prach.locate.tdoa.simulation import SIGMA_M, ring, simulate, sites_at
 from prach.model.errors import InputError
-from tests.locate.tdoa.trials import errors_m, holds, place, retry, run
+from prach.model.tables import SPEED_OF_LIGHT_M_S
+from tests.locate.tdoa.trials import HEIGHT_M, errors_m, holds, place, retry, run
 
 FIVE, PHONE = ring(5), place(20, -30)
 
@@ -69,6 +72,23 @@ def test_one_mistimed_burst_is_no_second_phone():
     (position,) = retry(ring(4), [PHONE], 8, late_m=late_m)
     (unspoilt,) = retry(ring(4), [PHONE], 8)
     assert position.bursts == 25 and errors_m([position], unspoilt) < 0.6
+
+
+def test_an_early_outlier_and_its_follower_are_no_second_phone():
+    network, late_m = Network(ring(5), HEIGHT_M), np.zeros((25, 5))
+    late_m[:3, 0] = SIGMA_M * np.array([-3.0, 5.8, 3.5])
+    rng = np.random.default_rng(0)
+    exact = simulate(network, [place(20, -30)] * 25, rng, sigma_m=1e-3, late_m=late_m)
+    log = [entry._replace(sigma_s=SIGMA_M / SPEED_OF_LIGHT_M_S) for entry in exact]
+    found = locate(network, log, Options(fuse=True, terrain="built")).positions
+    assert [position.bursts for position in found] == [25]
+
+
+def test_a_burst_that_a_station_missed_goes_to_the_phone_that_it_fits_best():
+    ranges_m, weights = np.repeat([[0.0, 0, 0, 0, 0], [4, 0, 30, 0, 0]], 10, 0), np.ones((20, 5))
+    weights[-1, 2] = 0
+    groups = grouping.group(grouping.Bursts(ranges_m, weights, np.arange(20)), 3)
+    assert sorted(sorted(rows) for rows in groups) == [[*range(10)], [*range(10, 20)]]
 
 
 def test_fading_is_no_second_phone():
