@@ -23,7 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("only", nargs="*", help="files in gateware/, FILE:LINE or names; all of their mutants run")
     add("--count", type=int, default=220, help="of the sample (default: %(default)s)")
-    add("--seed", type=int, default=1, help="of the sample (default: %(default)s)")
+    add("--seed", type=int, default=3, help="of the sample (default: %(default)s)")
     add("--blocks-only", action="store_true", help="leave out the tests of the whole core")
     add("--depth", type=int, help="let a mutant survive once it has passed this many benches")
     add("--skip", choices=("mutants", "coverage"), help="do only the other of the two")
