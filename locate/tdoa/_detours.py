@@ -40,14 +40,22 @@ class Terrain(NamedTuple):
 
 OPEN = Terrain(0.0, 0.0, 0.4)
 BUILT = Terrain(1.0, 0.0, 0.35)
+_DENSE = Terrain(1.4, 1.3, 0.07)
 LADDER = (
     OPEN,
     BUILT,
     Terrain(1.15, 0.6, 0.1),
-    Terrain(1.4, 1.3, 0.07),
+    _DENSE,
     Terrain(1.7, 2.0, 0.05),
     Terrain(2.5, 2.5, 0.03),
 )
+# The urban channels of TR 38.901 vote for this rung, yet its 95% regions hold only 90% there.
+_WITH_MARGIN = {_DENSE: _DENSE._replace(stretch=1.5, blocking=2.0)}
+
+
+def with_margin(rung: Terrain) -> Terrain:
+    """The terrain to draw regions for, on ground that this rung fits best."""
+    return _WITH_MARGIN.get(rung, rung)
 
 
 class Detours(NamedTuple):

@@ -13,7 +13,7 @@ from scipy.special import chdtri, softmax
 from prach.locate.costs import covariance_m2
 from prach.locate.sites import Network
 from prach.locate.tdoa._arrivals import Arrivals
-from prach.locate.tdoa._detours import BUILT, LADDER, OPEN, Terrain
+from prach.locate.tdoa._detours import BUILT, LADDER, OPEN, Terrain, with_margin
 from prach.locate.tdoa._likelihood import Likelihood
 from prach.locate.tdoa._place_book import PlaceBook
 from prach.locate.tdoa._posterior import batches, posterior
@@ -58,7 +58,8 @@ class TerrainBelief:
     @property
     def terrain(self) -> Terrain:
         """The mildest rung that is unlikely to understate the detours."""
-        return LADDER[int(np.searchsorted(np.cumsum(softmax(self._log_odds)), 1 - _RISK))]
+        chosen = int(np.searchsorted(np.cumsum(softmax(self._log_odds)), 1 - _RISK))
+        return with_margin(LADDER[chosen])
 
     @property
     def in_play(self) -> np.ndarray:
