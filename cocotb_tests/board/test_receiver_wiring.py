@@ -90,7 +90,8 @@ async def a_sample_reaches_the_pulse_timer_after_the_stated_latency(dut):
     await rig.write(source=Source.RADIO)
     rig.samples.send([(1, 0)])
     offered = rig.bench.now
-    await rig.bench.until(lambda: int(dut.pulse_timer.strobe.value), 8)
+    # The timer's input as the top module names it: Verilator shows nothing further down.
+    await rig.bench.until(lambda: int(dut.strobe.value), 8)
     assert rig.bench.now - offered == Receiver.SOURCE_LATENCY
 
 
